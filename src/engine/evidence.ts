@@ -1,0 +1,78 @@
+/** What scanners know about an image, in the one shape that every source is translated to. */
+
+export const SCAN_KINDS = ['vulnerabilities', 'secrets', 'malware'] as const;
+export type ScanKind = (typeof SCAN_KINDS)[number];
+
+/** Mildest first. */
+export const SEVERITIES = ['unknown', 'negligible', 'low', 'medium', 'high', 'critical'] as const;
+export type Severity = (typeof SEVERITIES)[number];
+export const severityRank = (severity: Severity): number => SEVERITIES.indexOf(severity);
+
+export const ATTACK_VECTORS = ['network', 'adjacent', 'local', 'physical'] as const;
+export type AttackVector = (typeof ATTACK_VECTORS)[number];
+
+/** One vulnerability in one package. Rows may repeat; the engine does the counting. Times are epoch milliseconds. */
+export interface Vulnerability {
+  readonly id: string;
+  readonly aliases?: readonly string[];
+  readonly severity: Severity;
+  readonly package: string;
+  readonly version: string;
+  readonly purl?: string;
+  /** Where the package was found. */
+  readonly paths?: readonly string[];
+  readonly fixedVersion?: string;
+  readonly fixedAt?: number;
+  readonly publishedAt?: number;
+  readonly cvss?: number;
+  readonly attackVector?: AttackVector;
+  readonly epss?: number;
+  readonly knownExploited?: boolean;
+}
+
+/** A secret or a piece of malware. It has no field for the matched text, so that text cannot leak. */
+export interface FileFinding {
+  readonly rule: string;
+  readonly severity: Severity;
+  readonly path: string;
+  readonly line?: number;
+}
+
+export interface Scan {
+  /** The scanner's name in Settings. */
+  readonly source: string;
+  /** Unknown counts as older than any `maxScanAge`. */
+  readonly scannedAt: number | undefined;
+  /** The kinds for which an empty list means clean. Listed findings count whether or not their kind is covered. */
+  readonly covers: readonly ScanKind[];
+  readonly vulnerabilities: readonly Vulnerability[];
+  readonly secrets: readonly FileFinding[];
+  readonly malware: readonly FileFinding[];
+}
+
+export interface SourceFailure {
+  readonly source: string;
+  /** A phrase that is safe to show to whoever deploys. */
+  readonly reason: string;
+  /** What the source would have supplied. */
+  readonly affects: readonly (ScanKind | 'kev' | 'epss')[];
+}
+
+/** One thing that may end up running: the image, or one platform of a multi-platform image. */
+export interface ScanTarget {
+  /** Such as `linux/arm64`; known only when a registry resolved the image. */
+  readonly platform?: string;
+  /** Includes the last-known scans of sources that now fail. */
+  readonly scans: readonly Scan[];
+  readonly failures: readonly SourceFailure[];
+}
+
+/** Immutable. The engine reuses its work for as long as it is handed the same object. */
+export interface ImageEvidence {
+  /** The digest that was judged: safe to pin the image to. */
+  readonly digest: string | undefined;
+  /** Every registry digest known to name this image or its platforms. */
+  readonly digests: readonly string[];
+  /** Never empty. */
+  readonly targets: readonly ScanTarget[];
+}

@@ -1,0 +1,40 @@
+import { readdirSync, realpathSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { compareText, errorMessage } from '../kube/text.ts';
+
+export interface InputFile {
+  readonly path: string;
+  readonly bytes: Uint8Array;
+}
+
+/** A file or directory named in Settings. `embedded` is its content when that came inside a ConfigMap manifest. */
+export interface FileLocation {
+  readonly path: string;
+  readonly embedded?: readonly InputFile[];
+}
+
+/** Every file at or under a path, in a stable order, following links and passing over dot-entries such as `..data`. */
+export function listFiles(path: string, visited = new Set<string>()): string[] {
+  // A dangling link is listed, so that reading it fails by name instead of a file vanishing silently.
+  const stats = statSync(path, { throwIfNoEntry: visited.size === 0 });
+  if (!stats?.isDirectory()) return [path];
+  const real = realpathSync(path);
+  if (visited.has(real)) return [];
+  visited.add(real);
+  return readdirSync(path, { withFileTypes: true })
+    .filter((entry) => !entry.name.startsWith('.'))
+    .sort((a, b) => compareText(a.name, b.name))
+    .flatMap((entry) => (entry.isFile() ? join(path, entry.name) : listFiles(join(path, entry.name), visited)));
+}
+
+const FILE_ERRORS = new Map([
+  ['ENOENT', 'there is no such file or directory'],
+  ['ENOTDIR', 'there is no such file or directory'],
+  ['EACCES', 'permission is denied'],
+  ['EISDIR', 'it is a directory'],
+]);
+
+export function describeFileError(error: unknown): string {
+  const code = error instanceof Error && 'code' in error ? String(error.code) : '';
+  return FILE_ERRORS.get(code) ?? errorMessage(error);
+}

@@ -1,0 +1,77 @@
+import { statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { watch } from 'chokidar';
+
+export interface WatchOptions {
+  /** The safety net for events that never come, as on some network and container file systems. */
+  readonly pollMs: number;
+  readonly events: boolean;
+}
+
+export const DEFAULT_WATCH: WatchOptions = { pollMs: 10_000, events: true };
+const SETTLE_MS = 40;
+const LONGEST_WAIT_MS = 1000;
+
+/**
+ * Calls `reread` whenever something under the paths may have changed, never twice at once. The caller rereads
+ * everything and compares: a kubelet swap shows up as events on `..data`, not on the files themselves.
+ */
+export function watchPaths(
+  paths: readonly string[],
+  reread: () => void | Promise<void>,
+  { pollMs, events }: WatchOptions,
+): () => Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  let firstEventAt = 0;
+  let running = false;
+  let again = false;
+  let stopped = false;
+
+  const run = async (): Promise<void> => {
+    timer = undefined;
+    again = running;
+    if (running || stopped) return;
+    running = true;
+    try {
+      await reread();
+    } finally {
+      running = false;
+      if (again) schedule();
+    }
+  };
+  const schedule = (): void => {
+    if (timer === undefined) firstEventAt = performance.now();
+    else if (performance.now() - firstEventAt > LONGEST_WAIT_MS) return;
+    clearTimeout(timer);
+    timer = setTimeout(() => void run(), SETTLE_MS).unref();
+  };
+
+  const poll = setInterval(schedule, pollMs).unref();
+  const watcher = events
+    ? watchDirectories(
+        paths.map((path) => resolve(path)),
+        schedule,
+      )
+    : undefined;
+  return async () => {
+    stopped = true;
+    clearInterval(poll);
+    clearTimeout(timer);
+    await watcher?.close();
+  };
+}
+
+function watchDirectories(paths: readonly string[], changed: () => void): ReturnType<typeof watch> {
+  const isDirectory = (path: string): boolean => statSync(path, { throwIfNoEntry: false })?.isDirectory() === true;
+  const roots = paths.map((path) => (isDirectory(path) ? path : dirname(path)));
+  const isWanted = (path: string): boolean => roots.includes(path) || paths.some((wanted) => path.startsWith(wanted));
+  // Only directories are watched: their raw events name every change inside, and 10,000 file watches cost seconds.
+  return watch(roots, {
+    ignoreInitial: true,
+    ignored: (path, stats) => stats?.isFile() === true || /[\\/]\.git$/.test(path) || !isWanted(path),
+  })
+    .on('all', changed)
+    .on('raw', changed)
+    .on('ready', changed)
+    .on('error', changed);
+}
