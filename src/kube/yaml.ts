@@ -1,0 +1,91 @@
+import type { Json } from './json.ts';
+import { createConverter } from './yaml/convert.ts';
+import { readJsonStream } from './yaml/json-stream.ts';
+import { createLineIndex, type Position } from './yaml/lines.ts';
+import { offsetOf, plainTextAt, type LocateOptions, type ValuePath } from './yaml/locate.ts';
+import { YamlError } from './yaml/errors.ts';
+import { parseSection, splitSections, type Span, type Tree } from './yaml/syntax.ts';
+
+export type { LocateOptions, Position, ValuePath };
+
+export interface SourceDocument {
+  readonly value: Json;
+  /** Where the value at a path was written, or else its nearest ancestor that exists. */
+  readonly locate: (path: ValuePath, options?: LocateOptions) => Position;
+  /** A plain scalar as it was written: `1.30`, where the value is 1.3. */
+  readonly sourceOf: (path: ValuePath) => string | undefined;
+}
+
+/** The message never quotes the file, which may hold secrets. */
+export interface SourceError extends Position {
+  readonly message: string;
+}
+
+interface Reading {
+  /** `index` counts the documents within the span. */
+  readonly values: { value: Json; span: Span; index: number }[];
+  readonly errors: YamlError[];
+}
+
+/**
+ * Reads YAML or JSON as kubectl does. A document with an error is left out; its neighbours are still returned.
+ * Of duplicate keys the last wins, unless `strict` makes them an error.
+ */
+export function readDocuments(
+  text: string,
+  { strict = false }: { strict?: boolean } = {},
+): { documents: SourceDocument[]; errors: SourceError[] } {
+  const content = text.startsWith('\uFEFF') ? text.slice(1) : text;
+  const positionAt = createLineIndex(content);
+  const { values, errors } = /^\s*[{[]/.test(content) ? readJsonOrYaml(content, strict) : readYaml(content, strict);
+
+  const documents = values.map(({ value, span, index }): SourceDocument => {
+    // A syntax tree is many times the size of its text and seldom wanted, so it is built again on demand.
+    let tree: Tree | undefined;
+    const syntax = (): Tree | undefined => (tree ??= parseSection(content, span).trees[index]);
+    return {
+      value,
+      locate: (path, options = {}) => positionAt(span.start + offsetOf(syntax(), path, options)),
+      sourceOf: (path) => plainTextAt(syntax(), path),
+    };
+  });
+  return { documents, errors: errors.map(({ offset, message }) => ({ ...positionAt(offset), message })) };
+}
+
+function readYaml(text: string, strict: boolean, sections = splitSections(text)): Reading {
+  const convert = createConverter(text.length, strict);
+  const reading: Reading = { values: [], errors: [] };
+  for (const span of sections) {
+    const report = (error: YamlError): number =>
+      reading.errors.push(new YamlError(error.message, span.start + error.offset));
+    const { trees, error } = parseSection(text, span);
+    if (error) report(error);
+    else
+      trees.forEach((tree, index) => {
+        const { value, errors } = convert(tree);
+        errors.forEach(report);
+        if (errors.length === 0 && value !== null) reading.values.push({ value, span, index });
+      });
+  }
+  return reading;
+}
+
+function readJsonOrYaml(text: string, strict: boolean): Reading {
+  const { items, failure } = readJsonStream(text);
+  const errors = failure ? [failure.error] : [];
+  if (failure?.mayBeYaml) {
+    // Flow-style YAML starts with a bracket too, and so do JSON documents with `---` between them.
+    const sections = splitSections(text);
+    const asYaml = readYaml(text, strict, sections);
+    const jsonExplainsBetter = sections.length === 1 && /^[\s[]*{\s*"/.test(text) && failure.error.offset > 0;
+    if (asYaml.errors.length === 0 || !jsonExplainsBetter) return asYaml;
+  }
+  if (!strict) return { values: items.map((item) => ({ ...item, index: 0 })), errors };
+  // Only the YAML parser notices duplicate keys.
+  const checked = readYaml(
+    text,
+    strict,
+    items.map(({ span }) => span),
+  );
+  return { values: checked.values, errors: [...checked.errors, ...errors] };
+}
