@@ -1,7 +1,7 @@
 import { CelError, fail } from './errors.ts';
 
-/** A unit is about one operator's work, and at most some 30 ns. */
-export const COST_BUDGET = 3_000_000;
+/** A unit is about one operator's work, and at most some 50 ns. */
+export const COST_BUDGET = 2_000_000;
 
 const ERROR_COST = 300;
 const MAX_VALUE_DEPTH = 1000;

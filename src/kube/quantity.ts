@@ -23,6 +23,8 @@ export function parseQuantity(text: string): Quantity | undefined {
   const scale = Number(exponent ?? DECIMAL_SUFFIXES.indexOf(decimal) * 3 - 9) - fraction.length;
   if (scale > MAX_DIGITS) return undefined;
   const kibiPower = BINARY_SUFFIXES.indexOf(binary ?? '');
+  // Kubernetes takes a lone suffix for zero, except the very large and very small ones.
+  if (whole + fraction === '' && (scale < -9 || kibiPower > 4)) return undefined;
   let size = scaleRoundingUp(BigInt(whole + fraction) << BigInt(10 * kibiPower), scale + 9);
   if (binary && size > LARGEST_BINARY) size = LARGEST_BINARY;
   const digits = (whole.replace(/^0+/, '').length || 1) + fraction.length;
@@ -42,7 +44,7 @@ function scaleRoundingUp(size: bigint, powerOfTen: number): bigint {
 export const addQuantities = (a: Quantity, b: Quantity): Quantity => ({
   nanos: a.nanos + b.nanos,
   notation: a.nanos === 0n ? b.notation : a.notation,
-  isIntegerForm: a.isIntegerForm && b.isIntegerForm,
+  isIntegerForm: b.nanos === 0n ? a.isIntegerForm : b.isIntegerForm && (a.isIntegerForm || a.nanos === 0n),
 });
 
 /** The form that the API server stores: no fraction, and the largest suffix that loses nothing. */

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { formatGoFloat } from '../../kube/go-float.ts';
 import { charge, chargeText, type Meter } from '../budget.ts';
 import { fail } from '../errors.ts';
 import { entriesOf, isMap } from '../maps.ts';
@@ -49,14 +50,9 @@ function toDouble(value: CelValue, meter: Meter): CelValue | undefined {
   return isDecimal && Number.isFinite(Number(value)) ? double(Number(value)) : unconvertible('double');
 }
 
-/** Go writes at least two digits of exponent. */
-export const padExponent = (text: string): string => text.replace(/(e[+-])(\d)$/, '$10$2');
-
-/** Go's `%g`, which turns to an exponent sooner than JavaScript does. */
 function doubleText(value: number): string {
   if (!Number.isFinite(value)) return Number.isNaN(value) ? 'NaN' : value > 0 ? '+Inf' : '-Inf';
-  if (value === 0) return Object.is(value, -0) ? '-0' : '0';
-  return Math.abs(value) >= 1e-4 && Math.abs(value) < 1e6 ? String(value) : padExponent(value.toExponential());
+  return Object.is(value, -0) ? '-0' : formatGoFloat(value);
 }
 
 export function toText(value: CelValue, meter: Meter): string | undefined {

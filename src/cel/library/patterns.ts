@@ -53,7 +53,7 @@ interface Search {
 
 function chargeScan({ regex, patternLength, meter }: Search, length: number): void {
   if (regex.size === 0) chargeSearch(meter, length, patternLength);
-  else charge(meter, 20 + length * (2 + (regex.size >> 2)));
+  else charge(meter, 20 + length * (1 + Math.ceil(regex.size / 4)));
 }
 
 function matches(search: Search, text: string): boolean {
@@ -66,8 +66,8 @@ function findAll(search: Search, text: string, limit: number): string[] {
   const found: string[] = [];
   let previousEnd = -1;
   for (let from = 0; from <= text.length && found.length !== limit;) {
-    // Settling one match can take a look at all the rest of the text.
-    chargeScan(search, 8 + text.length - from);
+    // Settling one match can take a look at all the rest of the text, at half the speed of a test.
+    chargeScan(search, 2 * (text.length - from));
     const match = search.regex.find(text, from);
     if (!match) break;
     const { start, end } = match;

@@ -5,7 +5,7 @@ import { compareCodePoints } from '../text.ts';
 import { Duration, Timestamp } from '../time.ts';
 import { Bytes, CelType, celTypeName, doubleIn, isInt, isList, isString, numberIn, Uint } from '../values.ts';
 import type { CelList, CelValue } from '../values.ts';
-import { padExponent, toText } from './conversions.ts';
+import { toText } from './conversions.ts';
 import { binary, type Overload } from './overload.ts';
 import { quote } from './strings.ts';
 
@@ -25,8 +25,16 @@ function fixed(value: number, precision: number): string {
   return /[02468]$/.test(truncated) ? truncated : value.toFixed(precision);
 }
 
+/** Kubernetes prints `%f` for an American reader. */
+const groupThousands = (text: string): string =>
+  text.replace(/\d+/, (whole) => whole.replace(/\B(?=(?:\d{3})+$)/g, ','));
+
+/** With at least two digits of exponent. */
+const scientific = (value: number, precision: number): string =>
+  value.toExponential(precision).replace(/(?<=e[+-])\d$/, '0$&');
+
 function plain(value: CelValue, meter: Meter, depth: number): string {
-  charge(meter, 8);
+  charge(meter, 16);
   let text: string;
   if (isList(value)) text = `[${value.map((item) => nested(item, meter, deeper(depth))).join(', ')}]`;
   else if (isMap(value)) {
@@ -72,7 +80,8 @@ function clause(verb: string, precision: number, value: CelValue, meter: Meter):
   if (precision > MAX_PRECISION) return fail(`format allows a precision of at most ${MAX_PRECISION}`);
   charge(meter, 40 + 2 * precision);
   const number = Number(numberIn(value) ?? unformattable(verb, value));
-  return verb === 'f' ? fixed(number, precision) : padExponent(number.toExponential(precision));
+  if (Math.abs(number) >= 1e21) charge(meter, 2000);
+  return verb === 'f' ? groupThousands(fixed(number, precision)) : scientific(number, precision);
 }
 
 function format(template: string, args: CelList, meter: Meter): string {

@@ -32,9 +32,12 @@ function searches(name: 'indexOf' | 'lastIndexOf'): Overload[] {
   }
   return [
     binary(`.${name}`, [isString, isString], 'other', (text, needle, meter) => search(text, needle, undefined, meter)),
-    ternary(`.${name}`, [isString, isString, isInt], 'other', (text, needle, from, meter) =>
-      search(text, needle, offsetIn(text, from, meter), meter),
-    ),
+    ternary(`.${name}`, [isString, isString, isInt], 'other', (text, needle, from, meter) => {
+      chargeText(meter, text.length);
+      const length = countCodePoints(text);
+      if (from >= length) return needle === '' ? length : -1;
+      return search(text, needle, offsetIn(text, from, meter), meter);
+    }),
   ];
 }
 
@@ -87,7 +90,7 @@ function changeCase(name: string, letters: RegExp, change: (text: string) => str
 const ESCAPE_LETTERS = new Map([...CONTROL_ESCAPES].map(([letter, character]) => [character, letter]));
 
 export function quote(text: string, meter: Meter): string {
-  charge(meter, 6 + 4 * text.length);
+  charge(meter, 12 + 4 * text.length);
   const escaped = text.replace(/["\\\p{Cc}]/gu, (character) => {
     const letter = character === '"' || character === '\\' ? character : ESCAPE_LETTERS.get(character);
     return letter === undefined ? character : `\\${letter}`;
