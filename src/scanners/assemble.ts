@@ -1,0 +1,81 @@
+import type { ImageEvidence, Scan, ScanTarget, SourceFailure, Vulnerability } from '../engine/evidence.ts';
+import type { ImageRef } from '../kube/image.ts';
+import { DEFAULT_PLATFORM } from './platform.ts';
+import { digestIn, digestsOf, NONE, type Report, unique } from './report.ts';
+import type { Answer, PlatformImage, Resolution } from './source.ts';
+import { currentReports } from './supersede.ts';
+
+export interface NamedAnswer extends Answer {
+  readonly source: string;
+  readonly optional: boolean;
+}
+
+export interface Gathered {
+  readonly image: ImageRef;
+  readonly resolution: Resolution | undefined;
+  readonly answers: readonly NamedAnswer[];
+  /** Of the registry and the feeds. */
+  readonly failures: readonly SourceFailure[];
+  readonly enrich: (rows: readonly Vulnerability[]) => readonly Vulnerability[];
+}
+
+/** Turns what each source says into what the engine judges. */
+export function assembleEvidence(gathered: Gathered): ImageEvidence {
+  const { image, resolution, answers } = gathered;
+  if (resolution) {
+    return {
+      digest: resolution.digest,
+      digests: unique([resolution.digest, ...resolution.images.map(({ digest }) => digest)]),
+      targets: resolution.images.map((child) => {
+        const about = (report: Report): boolean => isAbout(report, child, resolution);
+        const own = answers.map((a) => ({ ...a, reports: currentReports(a.reports.filter(about), 'digest') }));
+        return { platform: child.platform, ...targetOf(own, gathered) };
+      }),
+    };
+  }
+  const current = answers.map((a) => ({ ...a, reports: currentReports(a.reports, image.digest ? 'digest' : 'tag') }));
+  const reports = current.flatMap((answer) => answer.reports);
+  return {
+    digest: image.digest ?? agreedDigest(image, reports),
+    digests: unique([...(image.digest ? [image.digest] : []), ...reports.flatMap(digestsOf)]),
+    targets: [targetOf(current, gathered)],
+  };
+}
+
+function isAbout(report: Report, child: PlatformImage, { digest, images }: Resolution): boolean {
+  const digests = digestsOf(report);
+  const names = (image: PlatformImage): boolean =>
+    digests.includes(image.digest) || (image.imageId !== undefined && image.imageId === report.imageId);
+  if (images.some(names)) return names(child);
+  return digests.includes(digest) && !child.hasTwin && child.platform === (report.platform ?? DEFAULT_PLATFORM);
+}
+
+/** Pinning must not lose a report, so every one has to be about the digest, and the repository has to hold it. */
+function agreedDigest(image: ImageRef, reports: readonly Report[]): string | undefined {
+  const references = reports.flatMap((report) => report.references);
+  const [digest, another] = unique(references.filter((name) => name.startsWith(`${image.name}@`)).map(digestIn));
+  return digest && !another && reports.every((report) => digestsOf(report).includes(digest)) ? digest : undefined;
+}
+
+function targetOf(answers: readonly NamedAnswer[], { failures, enrich }: Gathered): ScanTarget {
+  const toScan = (source: string, report: Report): Scan => ({
+    source,
+    scannedAt: report.scannedAt,
+    covers: report.flaw ? NONE : report.covers,
+    vulnerabilities: enrich(report.vulnerabilities),
+    secrets: report.secrets,
+    malware: report.malware,
+  });
+  return {
+    scans: answers.flatMap(({ source, reports }) => reports.map((report) => toScan(source, report))),
+    failures: [...answers.flatMap(failuresOf), ...failures],
+  };
+}
+
+function failuresOf({ source, optional, failures, reports }: NamedAnswer): SourceFailure[] {
+  if (optional) return [];
+  const flaws = reports.flatMap(({ flaw, canReport }) => (flaw ? [{ reason: flaw, affects: canReport }] : []));
+  // When the whole source fails, its reports are flawed for that same reason.
+  const distinct = flaws.filter((flaw) => !failures.some(({ reason }) => reason === flaw.reason));
+  return [...failures, ...distinct].map((failure) => ({ source, ...failure }));
+}

@@ -1,0 +1,61 @@
+import type { FileFinding, ScanKind, Vulnerability } from '../engine/evidence.ts';
+import type { ImageRef } from '../kube/image.ts';
+
+/** One run of one tool on one image, whichever source it came through. */
+export interface Report {
+  /** A report replaces only older reports of the same tool. */
+  readonly tool: string;
+  /** Canonical `name:tag` and `name@digest` references. */
+  readonly references: readonly string[];
+  /** A registry digest that the report gives without a repository. */
+  readonly manifestDigest?: string;
+  /** The digest of the image's config, which no pod can name. */
+  readonly imageId?: string;
+  readonly platform?: string;
+  readonly scannedAt: number | undefined;
+  /** The kinds that this report could list. */
+  readonly canReport: readonly ScanKind[];
+  /** The kinds that are known to have been scanned for. */
+  readonly covers: readonly ScanKind[];
+  readonly vulnerabilities: readonly Vulnerability[];
+  readonly secrets: readonly FileFinding[];
+  readonly malware: readonly FileFinding[];
+  /** Why findings may be missing. Such a report is never evidence that an image is clean. */
+  readonly flaw?: string;
+}
+
+/** Shared by every empty list, of which a large fleet has tens of thousands. */
+export const NONE: readonly never[] = Object.freeze([]);
+
+/** SecretScanner 2.3+ and YaraHunter write the same JSON, so only `provides` can tell secrets from malware. */
+export const UNDECIDED_IOC = 'ioc';
+
+export const unique = <T>(items: Iterable<T>): T[] => [...new Set(items)];
+
+export const providedKinds = (
+  kinds: readonly ScanKind[],
+  provides: readonly ScanKind[] | undefined,
+): readonly ScanKind[] => (provides ? kinds.filter((kind) => provides.includes(kind)) : kinds);
+
+/** Takes the administrator's word for what was scanned for, as far as the format could have said so. */
+export function withProvides(report: Report, provides: readonly ScanKind[] | undefined): Report {
+  if (!provides) return report;
+  const kinds = providedKinds(report.canReport, provides);
+  const stated = { ...report, canReport: kinds, covers: report.flaw ? NONE : kinds };
+  if (report.tool !== UNDECIDED_IOC) return stated;
+  if (kinds.length !== 1) return report;
+  if (kinds.includes('secrets')) return { ...stated, tool: 'secretscanner' };
+  return { ...stated, tool: 'yarahunter', secrets: NONE, malware: report.secrets };
+}
+
+/** Unlike a pod, whoever binds a report to `name:tag@digest` vouches for both halves. */
+export function boundTo(report: Report, image: ImageRef): Report {
+  const tagged = image.tag === undefined ? [] : [`${image.name}:${image.tag}`];
+  return { ...report, references: unique([...report.references, ...tagged, image.canonical]) };
+}
+
+export const digestIn = (reference: string): string | undefined => reference.split('@')[1];
+
+export function digestsOf({ references, manifestDigest }: Report): string[] {
+  return [...references.map(digestIn), manifestDigest].filter((digest) => digest !== undefined);
+}
