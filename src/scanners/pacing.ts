@@ -32,3 +32,25 @@ export async function inBackground<T>(items: readonly T[], work: (item: T) => Pr
   };
   await Promise.all(Array.from({ length: BACKGROUND_WORKERS }, worker));
 }
+
+/** Runs at most so many jobs at once, in the order they came, and none before the caller has carried on. */
+export function takingTurns(limit: number): (job: () => Promise<void>) => Promise<void> {
+  const waiting: (() => void)[] = [];
+  let free = limit;
+  return async (job) => {
+    await new Promise<void>((start) => {
+      if (free === 0) waiting.push(start);
+      else {
+        free--;
+        start();
+      }
+    });
+    try {
+      await job();
+    } finally {
+      const next = waiting.shift();
+      if (next) next();
+      else free++;
+    }
+  };
+}

@@ -60,8 +60,11 @@ export async function walkFiles(root: string, visit: (file: FoundFile) => Promis
 
 /** Each name, with the directory to read it from. */
 async function entriesOf(directory: string, version: string): Promise<Map<string, string>> {
-  const visible = async (path: string): Promise<string[]> =>
-    (await readdir(path)).filter((name) => !name.startsWith('.')).sort();
+  const visible = async (path: string): Promise<string[]> => {
+    const names = (await readdir(path)).filter((name) => !name.startsWith('.'));
+    if (shouldRest()) await rest();
+    return names.sort();
+  };
   const entries = new Map((await visible(version)).map((name) => [name, version]));
   if (version === realpathSync(directory)) return entries;
   // Beside kubelet's links, which lag behind its swap, there may be another volume mounted inside this one.

@@ -17,7 +17,10 @@ export async function parseDocument(text: string): Promise<Json> {
     return await parseGently(text.slice(start));
   } catch (error) {
     if (!(error instanceof JsonTextError) || error.offset === undefined) throw error;
-    throw new Error(`${error.message} (see line ${lineAt(text, start + error.offset)})`);
+    const offset = start + error.offset;
+    throw new Error(
+      offset >= text.length ? 'the JSON ends too early' : `${error.message} (see line ${lineAt(text, offset)})`,
+    );
   }
 }
 
@@ -133,8 +136,7 @@ class PieceParser {
   }
 
   #unexpected(): JsonTextError {
-    const isAtEnd = this.#position >= this.#text.length;
-    return new JsonTextError(isAtEnd ? 'the JSON ends too early' : 'it is not valid JSON', this.#position);
+    return new JsonTextError('it is not valid JSON', this.#position);
   }
 }
 

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { BoundedMap } from '../bounded-map.ts';
 import type { Health } from '../health.ts';
-import { inBackground, waitAtMost } from '../pacing.ts';
+import { inBackground, takingTurns, waitAtMost } from '../pacing.ts';
 import type { Reading, SourceContext } from '../source.ts';
 import { AccessError, ImageError, OutageError } from './errors.ts';
 
@@ -29,7 +29,9 @@ interface Entry<T> {
 }
 
 const MAX_ENTRIES = 20_000;
-const MAX_IN_FLIGHT = 256;
+/** Counts the fetches that wait for their turn. */
+const MAX_IN_FLIGHT = 10_000;
+const MAX_CONCURRENT = 16;
 const FIRST_BACKOFF_MS = 1000;
 const LONGEST_BACKOFF_MS = 30_000;
 /** With a last-known value in hand, a slow server is not worth more of a request's time. */
@@ -46,6 +48,7 @@ export class RemoteCache<T> {
   readonly #health: Health;
   readonly #entries = new BoundedMap<string, Entry<T>>(MAX_ENTRIES);
   readonly #timer: NodeJS.Timeout | undefined;
+  readonly #inTurn = takingTurns(MAX_CONCURRENT);
   #outage: Setback | undefined;
   #inFlight = 0;
   #isProbing = false;
@@ -80,7 +83,7 @@ export class RemoteCache<T> {
     };
   }
 
-  /** Never rejects. Returns at once if the value is fresh or the server is being spared. */
+  /** Never rejects, and returns at once if the value is fresh or the server is being spared. A key keeps its first `fetch`. */
   async load(key: string, fetch: () => Promise<Fetched<T>>): Promise<void> {
     const now = this.#context.now();
     const entry = this.#entries.get(key) ?? { fetch, usedAt: now };
@@ -120,20 +123,20 @@ export class RemoteCache<T> {
     this.#entries.set(key, entry);
     const state = (): unknown[] => [entry.known?.value, entry.setback?.reason, this.#outage?.reason];
     const before = state();
-    const done = entry
-      .fetch()
-      .then(
-        (fetched) => this.#succeed(entry, fetched),
-        (error: unknown) => this.#fail(entry, error, isProbe),
-      )
-      .then(() => {
-        entry.loading = undefined;
-        this.#inFlight--;
-        if (isProbe) this.#isProbing = false;
-        if (state().every((part, i) => part === before[i])) return;
-        this.version++;
-        this.#context.onChange();
-      });
+    const done = this.#inTurn(async () => {
+      try {
+        // An outage that began while this waited its turn ends the wait for the whole queue.
+        if (isProbe || !this.#outage) this.#succeed(entry, await entry.fetch());
+      } catch (error) {
+        this.#fail(entry, error, isProbe);
+      }
+      entry.loading = undefined;
+      this.#inFlight--;
+      if (isProbe) this.#isProbing = false;
+      if (state().every((part, i) => part === before[i])) return;
+      this.version++;
+      this.#context.onChange();
+    });
     const hasFallback = this.#context.now() < (entry.known?.usableUntil ?? -Infinity);
     entry.loading = hasFallback ? waitAtMost(PATIENCE_MS, done) : done;
     return done;
@@ -177,7 +180,9 @@ export class RemoteCache<T> {
     this.#isRefreshing = true;
     const isDue = ({ known, usedAt }: Entry<T>): boolean => {
       const now = this.#context.now();
-      return now >= (known?.refreshAt ?? -Infinity) && now - usedAt < IDLE_AFTER_MS;
+      // An image that never had an answer is worth asking about only to learn that an outage is over.
+      const refreshAt = known?.refreshAt ?? (this.#outage ? -Infinity : Infinity);
+      return now >= refreshAt && now - usedAt < IDLE_AFTER_MS;
     };
     const due: [string, Entry<T>][] = [];
     this.#entries.forEach((entry, key) => isDue(entry) && due.push([key, entry]));

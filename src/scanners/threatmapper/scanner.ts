@@ -53,7 +53,8 @@ export class ThreatMapperScanner implements Scanner {
   }
 
   async load(query: Query, { mayStartScans }: { mayStartScans: boolean }): Promise<void> {
-    await this.#cache.load(keyOf(query), () => this.#fetch(query));
+    const askedAt = this.#context.now();
+    await this.#cache.load(keyOf(query), () => this.#fetch(query, askedAt));
     const wanted = mayStartScans ? this.#toStart(query) : NONE;
     if (wanted.length === 0) return;
     await Promise.all(wanted.map((scan) => this.#start(scan, query)));
@@ -74,17 +75,16 @@ export class ThreatMapperScanner implements Scanner {
     this.#cache.stop();
   }
 
-  async #fetch(query: Query): Promise<Fetched<readonly NodeScan[]>> {
+  async #fetch(query: Query, firstAskedAt: number): Promise<Fetched<readonly NodeScan[]>> {
     const scans = await fetchImageScans(this.#session, this.#settings, this.#kinds, query);
-    const recently = this.#context.now() - SETTLING_MS;
-    // Whoever was refused for want of a scan is about to get one and try again.
-    const isUnsettled =
-      reportsIn(scans).length === 0 ||
-      scans.some(({ isRunning, report }) => isRunning || (report?.scannedAt ?? 0) > recently);
-    const { refreshMs } = this.#settings;
-    const freshForMs = isUnsettled ? Math.min(refreshMs, UNSETTLED_FRESH_MS) : refreshMs;
+    const now = this.#context.now();
+    let freshForMs = Infinity;
+    if (scans.some(({ report }) => (report?.scannedAt ?? 0) > now - SETTLING_MS)) freshForMs = UNSETTLED_FRESH_MS;
+    // Whoever was refused for want of a scan is about to get one and try again, though ever less likely so.
+    else if (reportsIn(scans).length === 0 || scans.some(({ isRunning, report }) => isRunning && !report))
+      freshForMs = Math.max(UNSETTLED_FRESH_MS, (now - firstAskedAt) / 2);
     // How old is too old is for each policy's `maxScanAge` to say.
-    return { value: scans, freshForMs, usableForMs: Infinity };
+    return { value: scans, freshForMs: Math.min(freshForMs, this.#settings.refreshMs), usableForMs: Infinity };
   }
 
   #toStart(query: Query): readonly NodeScan[] {
