@@ -4,7 +4,7 @@ import { CelError, CelSyntaxError } from './errors.ts';
 import { FUNCTIONS } from './library/index.ts';
 import type { Overload } from './library/overload.ts';
 import { MACROS } from './macros.ts';
-import { didYouMean } from './suggest.ts';
+import { didYouMean } from '../kube/suggest.ts';
 import { expectOptional, noOverload } from './values.ts';
 
 type Call = ExprOf<'call'>;

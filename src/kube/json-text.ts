@@ -18,9 +18,10 @@ const BIG = `big${Math.random().toString(36).slice(2)}${Math.random().toString(3
 const BIG_STRING = new RegExp(`"${BIG}(-?\\d+)"`, 'g');
 
 /** `JSON.parse` with a depth limit, exact 64-bit integers and errors that are safe to log. */
-export function parseJson(text: string): Json {
-  const needsScan = MAYBE_UNSAFE_INTEGER.test(text) || count(text, '{') + count(text, '[') > MAX_DEPTH;
-  const marked = needsScan ? markBigIntegers(text) : text;
+export function parseJson(text: string, maxDepth = MAX_DEPTH): Json {
+  const needsScan =
+    MAYBE_UNSAFE_INTEGER.test(text) || (maxDepth < text.length && count(text, '{') + count(text, '[') > maxDepth);
+  const marked = needsScan ? markBigIntegers(text, maxDepth) : text;
   try {
     if (marked.length === text.length) return parse(text);
     return parse(marked, (_key, value) =>
@@ -41,12 +42,12 @@ export function stringifyJson(value: unknown, indent?: number): string {
 
 function count(text: string, character: string): number {
   let found = 0;
-  for (let i = text.indexOf(character); i >= 0 && found <= MAX_DEPTH; i = text.indexOf(character, i + 1)) found++;
+  for (let i = text.indexOf(character); i >= 0; i = text.indexOf(character, i + 1)) found++;
   return found;
 }
 
 /** One pass that enforces the depth limit and wraps each unsafe integer in a marked string. */
-function markBigIntegers(text: string): string {
+function markBigIntegers(text: string, maxDepth: number): string {
   const number = /-?\d[\d.eE+-]*/y;
   let marked = '';
   let copied = 0;
@@ -56,7 +57,7 @@ function markBigIntegers(text: string): string {
     if (code === 0x22) i = endOfString(text, i);
     else if (code === 0x7d || code === 0x5d) depth--;
     else if (code === 0x7b || code === 0x5b) {
-      if (++depth > MAX_DEPTH) throw new JsonTextError(`it is nested more than ${MAX_DEPTH} levels deep`, i);
+      if (++depth > maxDepth) throw new JsonTextError(`it is nested more than ${maxDepth} levels deep`, i);
     } else if (code === 0x2d || (code >= 0x30 && code <= 0x39)) {
       number.lastIndex = i;
       const token = number.exec(text)?.[0] ?? '-';

@@ -1,0 +1,193 @@
+import { CelError, celToJson } from '../cel/index.ts';
+import { JsonPathError } from '../kube/jsonpath.ts';
+import type { Json } from '../kube/json.ts';
+import type { PodImage } from '../kube/pod.ts';
+import { truncateBytes } from '../kube/text.ts';
+import type { Breach, ExceptionUse, Explanation, Violation } from './decision.ts';
+import type { Evaluation } from './evaluation.ts';
+import { exceptionsToRule, hasExpired } from './exceptions.ts';
+import { Expressions } from './expressions.ts';
+import type { Action, Policy, Rule, Selection } from './model.ts';
+
+export interface PolicyViolation extends Violation {
+  readonly from: Policy;
+  readonly rule: Rule;
+}
+
+/** Kubernetes' own limit for a policy's audit annotation. */
+const MAX_ANNOTATION_BYTES = 10 * 1024;
+
+/** Turns an expression's failure into a result; anything else is our own fault and goes on up. */
+export function errorBreach(error: unknown, subject: string): Breach {
+  if (!(error instanceof CelError) && !(error instanceof JsonPathError)) throw error;
+  return {
+    result: 'error',
+    detail: `${subject} could not be evaluated: ${error.message}`,
+    fromContent: true,
+    key: 'error',
+  };
+}
+
+/** Gathers what policies find in one object: steps 2 and 3 of the decision. */
+export class Assessment {
+  readonly violations: PolicyViolation[] = [];
+  readonly exceptions: ExceptionUse[] = [];
+  readonly notes: string[] = [];
+  auditAnnotations: Record<string, string> | undefined;
+  /** The images that allow policies have permitted; undefined until one matches. */
+  permitted: Set<PodImage> | undefined;
+  readonly #evaluation: Evaluation;
+  readonly #explain: Explanation[] | undefined;
+  /** Images for which the allow policy being run gives no permission. */
+  #withheld: (PodImage | undefined)[] = [];
+
+  constructor(evaluation: Evaluation, explain?: Explanation[]) {
+    this.#evaluation = evaluation;
+    this.#explain = explain;
+  }
+
+  run(policy: Policy): void {
+    const evaluation = this.#evaluation;
+    let params: readonly Json[];
+    try {
+      params = policy.params(evaluation.request);
+    } catch (error) {
+      const expressions = new Expressions(evaluation, policy);
+      if (this.#select(policy, expressions))
+        this.#record(policy, policy.matchRule, errorBreach(error, 'the policy'), expressions);
+      return;
+    }
+    for (const param of params) {
+      const expressions = new Expressions(evaluation, policy, param);
+      const selection = this.#select(policy, expressions);
+      if (selection) this.apply(policy, selection, expressions);
+    }
+  }
+
+  apply(policy: Policy, selection: Selection, expressions: Expressions): void {
+    const before = this.violations.length;
+    expressions.images = selection.images;
+    if (this.#withheld.length > 0) this.#withheld = [];
+    for (const rule of policy.rules) this.#runRule(policy, rule, selection.images, expressions);
+    if (policy.auditAnnotations.length > 0) this.#annotate(policy, expressions);
+    if (policy.action === 'allow' && !selection.uncertain) this.#permit(selection.images);
+    if (selection.uncertain && this.violations.length > before) {
+      this.notes.push(
+        `The labels of namespace ${this.#evaluation.namespace} are unknown, so policy ${policy.name} was applied in case its namespaceSelector calls for it.`,
+      );
+    }
+  }
+
+  #select(policy: Policy, expressions: Expressions): Selection | undefined {
+    let selection: Selection | string;
+    try {
+      selection = policy.scope.select(this.#evaluation, expressions);
+    } catch (error) {
+      const breach = errorBreach(error, 'the match condition');
+      this.#record(policy, policy.matchRule, breach, expressions);
+      selection = 'its match condition could not be evaluated';
+    }
+    const skipped = typeof selection === 'string' ? selection : undefined;
+    this.#explain?.push({ kind: 'Policy', name: policy.name, applied: !skipped, reason: skipped ?? 'it matches' });
+    return typeof selection === 'string' ? undefined : selection;
+  }
+
+  #runRule(policy: Policy, rule: Rule, images: readonly PodImage[], expressions: Expressions): void {
+    const { check } = rule;
+    const violations = this.violations.length;
+    const exceptions = this.exceptions.length;
+    const withheld = this.#withheld.length;
+    if (check.on === 'image') {
+      for (const image of images) {
+        const { breaches, waived } = check.judge(image, this.#evaluation);
+        for (const { exception, findings } of waived)
+          this.exceptions.push({ exception, rule: rule.id, image, findings });
+        for (const breach of breaches) this.#record(policy, rule, breach, expressions, image);
+      }
+    } else {
+      let breaches: readonly Breach[];
+      try {
+        breaches = check.judge(this.#evaluation, expressions);
+      } catch (error) {
+        breaches = [errorBreach(error, 'the rule')];
+      }
+      for (const breach of breaches) this.#record(policy, rule, breach, expressions);
+    }
+    if (!this.#explain) return;
+    const applied = check.on === 'object' || images.length > 0;
+    let reason = applied ? 'it passes' : 'there is no image to judge';
+    if (this.violations.length > violations) reason = 'it is violated';
+    else if (this.exceptions.length > exceptions) reason = 'it passes with an exception';
+    else if (this.#withheld.length > withheld) reason = 'the policy withholds its permission';
+    this.#explain.push({ kind: 'Rule', name: rule.id, applied, reason });
+  }
+
+  #record(policy: Policy, rule: Rule, breach: Breach, expressions: Expressions, image?: PodImage): void {
+    const evaluation = this.#evaluation;
+    const action = actionFor(policy, rule, breach);
+    if (action === undefined || (action === 'allow' && policy.action !== 'allow')) return;
+
+    let { expired } = breach;
+    if (evaluation.rulebook.ruleExceptions.length > 0) {
+      const atFault = image ?? evaluation.pod?.containers.find(({ name }) => name === breach.container)?.image;
+      const images = atFault ? [atFault] : (expressions.images ?? evaluation.images);
+      const candidates = exceptionsToRule(evaluation, rule.id, images, breach.check);
+      const exception = candidates.find((candidate) => !hasExpired(candidate, evaluation.now));
+      if (exception) {
+        this.exceptions.push({
+          exception,
+          rule: rule.id,
+          image: atFault,
+          findings: breach.check ? [breach.check] : undefined,
+        });
+        return;
+      }
+      if (candidates.length > 0) expired = [...(expired ?? []), ...candidates];
+    }
+
+    if (action !== 'audit') this.#withheld.push(image);
+    if (action === 'allow') return;
+    this.violations.push({
+      from: policy,
+      policy: policy.name,
+      rule,
+      type: policy === evaluation.rulebook.defaultPolicy ? 'default' : rule.type,
+      action,
+      breach,
+      image,
+      expired,
+      running: undefined,
+      quiet: policy.quiet,
+      expressions,
+    });
+  }
+
+  #permit(images: readonly PodImage[]): void {
+    const withheld = new Set(this.#withheld);
+    if (withheld.has(undefined)) return;
+    this.permitted ??= new Set();
+    for (const image of images) if (!withheld.has(image)) this.permitted.add(image);
+  }
+
+  #annotate(policy: Policy, expressions: Expressions): void {
+    for (const { key, value } of policy.auditAnnotations) {
+      try {
+        const text = celToJson(value.evaluate(expressions));
+        if (typeof text !== 'string' || !text.trim()) continue;
+        const known = this.auditAnnotations?.[key];
+        const joined = known === undefined || known === text ? text : `${known}, ${text}`;
+        (this.auditAnnotations ??= {})[key] = truncateBytes(joined, MAX_ANNOTATION_BYTES);
+      } catch (error) {
+        this.#record(policy, policy.matchRule, errorBreach(error, `audit annotation ${key}`), expressions);
+      }
+    }
+  }
+}
+
+/** Undefined when the policy says to let this result pass; `allow` when an allow rule merely is not satisfied. */
+function actionFor(policy: Policy, rule: Rule, { result }: Breach): Action | undefined {
+  if (result === 'violation') return rule.action;
+  if (result === 'grace') return rule.action === 'allow' ? undefined : 'audit';
+  const chosen = policy.on[result];
+  return chosen === 'allow' ? undefined : (chosen ?? rule.action);
+}

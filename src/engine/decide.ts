@@ -1,0 +1,84 @@
+import type { AdmissionRequest } from '../kube/request.ts';
+import { formatDeadline } from '../kube/time.ts';
+import { Assessment } from './assess.ts';
+import { findBreakGlass, findBypass, outcomeOf } from './bypass.ts';
+import { EXEMPT, type Bypass, type Decision, type Explanation, type Outcome, type Violation } from './decision.ts';
+import { Evaluation } from './evaluation.ts';
+import { hasExpired, selectForException } from './exceptions.ts';
+import { Expressions } from './expressions.ts';
+import type { Facts, Policy, Rulebook } from './model.ts';
+import { History, onlyReleases } from './running.ts';
+
+const isDenial = (violation: Violation): boolean => violation.action === 'deny';
+
+/** The whole decision. Pure: the same arguments give the same answer. `explain` receives why things did or did not apply. */
+export function decide(
+  rulebook: Rulebook,
+  request: AdmissionRequest,
+  facts: Facts,
+  now: number,
+  explain?: Explanation[],
+): Decision {
+  const evaluation = new Evaluation(rulebook, request, facts, now);
+  if (rulebook.isExempt(evaluation.namespace)) return EXEMPT;
+
+  const assessment = new Assessment(evaluation, explain);
+  const policies = explain ? rulebook.policies : rulebook.candidates(request.kind, evaluation.namespace);
+  for (const policy of policies) assessment.run(policy);
+  if (rulebook.defaultPolicy) applyDefault(rulebook.defaultPolicy, evaluation, assessment);
+  if (explain) explainExceptions(evaluation, assessment, explain);
+
+  const { violations: found, exceptions, notes, auditAnnotations } = assessment;
+  const conclude = (outcome: Outcome, violations: readonly Violation[], bypass?: Bypass): Decision => ({
+    outcome,
+    images: evaluation.images,
+    violations,
+    exceptions,
+    bypass,
+    notes,
+    auditAnnotations,
+  });
+  if (!found.some(isDenial)) return conclude(found.length > 0 ? 'warned' : 'allowed', found);
+
+  const history = new History(evaluation);
+  const releases = onlyReleases(evaluation);
+  let allInherited = true;
+  const violations = found.map((violation): Violation => {
+    if (!isDenial(violation)) return violation;
+    const { onRunning } = violation.from;
+    const running = releases ? 'unchanged' : history.explains(violation);
+    allInherited &&= running !== undefined;
+    const spared = running && (onRunning === 'audit' || (releases && onRunning === 'deny'));
+    return spared ? { ...violation, action: 'audit', running } : violation;
+  });
+
+  if (violations.some(isDenial)) {
+    const bypass = findBypass(evaluation, allInherited, notes);
+    return conclude(outcomeOf(bypass), violations, bypass);
+  }
+  // What a controller creates under break glass is recorded as such, not as routine replacement.
+  const breakGlass = request.operation === 'CREATE' ? findBreakGlass(evaluation, allInherited) : undefined;
+  return typeof breakGlass === 'object' ? conclude('break-glass', found, breakGlass) : conclude('warned', violations);
+}
+
+/** Every image needs an allow policy of its own: permitting one never permits its neighbour. */
+function applyDefault(policy: Policy, evaluation: Evaluation, assessment: Assessment): void {
+  const expressions = new Expressions(evaluation, policy);
+  const selection = policy.scope.select(evaluation, expressions);
+  if (typeof selection === 'string') return;
+  const images = selection.images.filter((image) => !assessment.permitted?.has(image));
+  if (images.length > 0) assessment.apply(policy, { images, uncertain: false }, expressions);
+}
+
+function explainExceptions(evaluation: Evaluation, { exceptions: uses }: Assessment, explain: Explanation[]): void {
+  for (const exception of evaluation.rulebook.exceptions) {
+    const rules = new Set(uses.filter((use) => use.exception === exception).map(({ rule }) => rule));
+    const selection = selectForException(exception, evaluation);
+    let reason = 'it matches, but covers nothing that a rule found';
+    if (rules.size > 0) reason = `it was used for ${[...rules].join(', ')}`;
+    else if (hasExpired(exception, evaluation.now))
+      reason = `it expired after ${formatDeadline(exception.expiresAt ?? 0)}`;
+    else if (typeof selection === 'string') reason = selection;
+    explain.push({ kind: 'Exception', name: exception.name, applied: rules.size > 0, reason });
+  }
+}

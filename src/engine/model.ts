@@ -1,0 +1,207 @@
+/** The compiled policy set: what `policy/` builds and the engine runs. */
+import type { CelProgram } from '../cel/index.ts';
+import type { FieldPath } from '../kube/field-path.ts';
+import type { Matcher } from '../kube/glob.ts';
+import type { ImageRef } from '../kube/image.ts';
+import type { Json, JsonObject } from '../kube/json.ts';
+import type { PodImage } from '../kube/pod.ts';
+import type { AdmissionRequest, Operation } from '../kube/request.ts';
+import type { CompiledSelector } from '../kube/selector.ts';
+import type { Breach, ImageVerdict } from './decision.ts';
+import type { Evaluation } from './evaluation.ts';
+import type { ImageEvidence } from './evidence.ts';
+import type { Expressions } from './expressions.ts';
+import type { Waiver } from './waiver.ts';
+
+export type Action = 'deny' | 'audit' | 'allow';
+export type Mode = 'log' | 'block';
+
+/** A compiled Handlebars template. Throws when it cannot be rendered. */
+export interface Template {
+  (data: object): string;
+  /** The first segment of every name that it mentions. */
+  readonly reads: ReadonlySet<string>;
+}
+
+/** What the API server must send us for a policy to work. `*` stands for any. */
+export type Interest = { readonly group: string; readonly operations: readonly Operation[] } & (
+  | { readonly kind: string }
+  | { readonly resource: string; readonly versions: readonly string[] }
+);
+
+/** What a scope covers of one object. */
+export interface Selection {
+  readonly images: readonly PodImage[];
+  /** A selector could not be checked because the namespace's labels are unknown. */
+  readonly uncertain: boolean;
+}
+
+export interface Scope {
+  readonly interests: readonly Interest[];
+  /** It selects by image, so it speaks for some images of a pod and not for others. */
+  readonly byImage: boolean;
+  /** It selects by who asks or by what they do, which no stored object can have "had too". */
+  readonly aboutRequest: boolean;
+  /** A cheap test on kind and namespace alone; false means `select` would say no. */
+  mayApply(kind: string, namespace: string): boolean;
+  /** The selection, or why there is none. Throws when a condition cannot be evaluated. */
+  select(evaluation: Evaluation, expressions: Expressions): Selection | string;
+  /** Whether an owner came before this scope when it was admitted, if only to be excluded on purpose. */
+  reaches(owner: Evaluation, expressions: Expressions): boolean;
+}
+
+export interface SourceSpec {
+  readonly name: string;
+  /** Equal for sources that can share one watch and index. */
+  readonly id: string;
+  readonly apiVersion: string;
+  readonly kind: string;
+  readonly namespace: string | undefined;
+  readonly selector: CompiledSelector | undefined;
+  readonly indexBy: CelProgram | undefined;
+}
+
+/** The names that a document's expressions can read beside the request's own. */
+export interface Bindings {
+  /** By full name, such as `variables.replicas`. */
+  readonly variables: ReadonlyMap<string, CelProgram>;
+  /** By full name, such as `sources.routes`. */
+  readonly sources: ReadonlyMap<string, SourceSpec>;
+  /** The policy is evaluated once for each. Throws when they are required and missing. */
+  readonly params: (request: AdmissionRequest) => readonly Json[];
+}
+
+export interface RuleIdentity {
+  readonly name: string;
+  /** `policy/rule`. */
+  readonly id: string;
+  readonly action: Action;
+  readonly labels: Readonly<Record<string, string>>;
+  readonly field: string | undefined;
+  readonly message: Template | undefined;
+  /** What to do next, in place of the default advice. */
+  readonly hint: string | undefined;
+}
+
+export interface ImageCheck {
+  readonly on: 'image';
+  judge(image: PodImage, evaluation: Evaluation): ImageVerdict;
+}
+
+export interface ObjectCheck {
+  readonly on: 'object';
+  /** It answers yes or no for the whole object, without saying which container is at fault. */
+  readonly opaque: boolean;
+  readonly aboutRequest: boolean;
+  judge(evaluation: Evaluation, expressions: Expressions): readonly Breach[];
+}
+
+export type RuleType =
+  | 'vulnerabilities'
+  | 'secrets'
+  | 'malware'
+  | 'images'
+  | 'podSecurity'
+  | 'cel'
+  | 'jsonpath'
+  | 'match';
+
+export interface Rule extends RuleIdentity {
+  readonly type: RuleType;
+  readonly check: ImageCheck | ObjectCheck;
+}
+
+export interface Policy extends Bindings {
+  readonly name: string;
+  readonly action: Action;
+  readonly scope: Scope;
+  readonly rules: readonly Rule[];
+  /** Stands in as the rule when `match` itself cannot be evaluated. */
+  readonly matchRule: Rule;
+  /** Undefined: the rule's action. */
+  readonly on: Readonly<Record<'unscanned' | 'stale' | 'unavailable' | 'error', Action | undefined>>;
+  /** `always` is Kubernetes' own behaviour, without even the allowance for removing finalizers. */
+  readonly onRunning: 'audit' | 'deny' | 'always';
+  /** Its audit-level violations are recorded without warning the client. */
+  readonly quiet: boolean;
+  readonly auditAnnotations: readonly { readonly key: string; readonly value: CelProgram }[];
+}
+
+export interface Exception extends Waiver {
+  /** Undefined: everywhere. */
+  readonly scope: Scope | undefined;
+  /** Takes a rule's id. Undefined: every rule. */
+  readonly rules: Matcher | undefined;
+  /** It names no findings, so it lifts the rules themselves. */
+  readonly liftsRules: boolean;
+  /** The Pod Security checks that it is limited to. */
+  readonly checks: ReadonlySet<string> | undefined;
+}
+
+export type MutationStep =
+  | {
+      readonly type: 'default' | 'set';
+      readonly path: FieldPath;
+      readonly value: (expressions: Expressions) => Json | undefined;
+    }
+  | { readonly type: 'remove'; readonly path: FieldPath }
+  | { readonly type: 'pinImages' };
+
+export interface MutationRule extends RuleIdentity {
+  readonly step: MutationStep;
+  readonly forEachContainer: boolean;
+  readonly when: CelProgram | undefined;
+}
+
+export interface Mutation extends Bindings {
+  readonly name: string;
+  readonly scope: Scope;
+  readonly rules: readonly MutationRule[];
+  readonly onError: Action;
+}
+
+export interface BreakGlassSettings {
+  readonly key: string;
+  readonly value: string;
+  /** Undefined: anyone. */
+  readonly permits: ((user: string, groups: readonly string[]) => boolean) | undefined;
+  readonly requireReason: boolean;
+  readonly maxDuration: number | undefined;
+}
+
+export interface OverrideSettings {
+  readonly annotation: string;
+  readonly onNamespaces: boolean;
+  readonly onWorkloads: boolean;
+}
+
+export interface Rulebook {
+  readonly mode: Mode;
+  readonly isExempt: Matcher;
+  readonly breakGlass: BreakGlassSettings | undefined;
+  readonly overrides: OverrideSettings | undefined;
+  /** Sorted by name. */
+  readonly policies: readonly Policy[];
+  /** The policies that `mayApply`, remembered by kind and namespace. */
+  readonly candidates: (kind: string, namespace: string) => readonly Policy[];
+  /** Present when `defaultAction` is not `allow`: what a workload violates unless an allow policy matches. */
+  readonly defaultPolicy: Policy | undefined;
+  readonly exceptions: readonly Exception[];
+  /** The exceptions with `liftsRules`. */
+  readonly ruleExceptions: readonly Exception[];
+  readonly mutations: readonly Mutation[];
+  readonly pinsImages: boolean;
+}
+
+/** What the engine may ask about the world. Every answer comes at once, from memory. */
+export interface Facts {
+  evidence(image: ImageRef): ImageEvidence;
+  /** Undefined when it is unknown. */
+  namespace(): JsonObject | undefined;
+  /** The controlling owners with matching uids, nearest first. Undefined without a cluster. */
+  owners(): readonly JsonObject[] | undefined;
+  /** The keys of the images in the workload's previous revision. */
+  previousImages(): ReadonlySet<string>;
+  /** Throws when the source cannot be read. */
+  source(spec: SourceSpec): Json;
+}

@@ -1,0 +1,43 @@
+import type { ImagePattern } from '../../kube/image-pattern.ts';
+import { PASSES, type ImageVerdict } from '../decision.ts';
+import type { ImageCheck } from '../model.ts';
+import { matchesImage } from '../scope.ts';
+
+export interface ImageLists {
+  readonly allow: readonly ImagePattern[] | undefined;
+  readonly deny: readonly ImagePattern[] | undefined;
+  readonly requireDigest: boolean | undefined;
+}
+
+const SHOWN_PATTERNS = 10;
+const violates = (detail: string): ImageVerdict => ({ breaches: [{ result: 'violation', detail }], waived: [] });
+
+export function imagesCheck({ allow, deny = [], requireDigest }: ImageLists): ImageCheck {
+  const shown = allow
+    ?.slice(0, SHOWN_PATTERNS)
+    .map(({ text }) => text)
+    .join(', ');
+  const more = allow && allow.length > SHOWN_PATTERNS ? ` and ${allow.length - SHOWN_PATTERNS} more` : '';
+  const invalid = violates('it is not a valid image reference');
+  const unlisted = violates(`it is not on the allow list (${shown}${more})`);
+  const unpinned = violates('it must be named by digest, as in image@sha256:…');
+  const blocks = deny.map((pattern) => ({
+    patterns: [pattern],
+    verdict: violates(`it is on the block list (${pattern.text})`),
+  }));
+
+  return {
+    on: 'image',
+    judge(image) {
+      if (!image.ref) return invalid;
+      const blocked = blocks.find(({ patterns }) => matchesImage(patterns, image));
+      const failed = [
+        blocked?.verdict,
+        allow && !matchesImage(allow, image) && unlisted,
+        requireDigest && !image.ref.digest && unpinned,
+      ].filter((verdict) => typeof verdict === 'object');
+      if (failed.length <= 1) return failed[0] ?? PASSES;
+      return violates(failed.flatMap(({ breaches }) => breaches.map(({ detail }) => detail)).join('; '));
+    },
+  };
+}

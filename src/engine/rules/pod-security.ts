@@ -1,0 +1,29 @@
+import { compilePodSecurity } from '../../kube/pod-security/index.ts';
+import type { Breach } from '../decision.ts';
+import type { ObjectCheck } from '../model.ts';
+
+const NONE: readonly Breach[] = [];
+
+export function podSecurityCheck(level: 'baseline' | 'restricted', minor: number): ObjectCheck {
+  const inspect = compilePodSecurity(level, minor);
+  return {
+    on: 'object',
+    opaque: false,
+    aboutRequest: false,
+    judge({ pod }, expressions) {
+      const findings = pod && inspect(pod.metadata, pod.spec);
+      if (!pod || !findings?.length) return NONE;
+      const selected = new Set(expressions.containers().map(({ name }) => name));
+      return findings
+        .filter(({ container }) => container === undefined || selected.has(container))
+        .map(({ check, container, field, detail }) => ({
+          result: 'violation',
+          detail: `${detail} (${level} check ${check})`,
+          key: `${check} ${container} ${detail}`,
+          field: [...pod.path, field].join('.'),
+          check,
+          container,
+        }));
+    },
+  };
+}

@@ -1,0 +1,186 @@
+import { compileNameGlobs } from '../../kube/glob.ts';
+import { compareText, plural } from '../../kube/text.ts';
+import { formatInstant } from '../../kube/time.ts';
+import type { AffectedPackage, Breach, Finding } from '../decision.ts';
+import { ATTACK_VECTORS, severityRank, type AttackVector, type Severity, type Vulnerability } from '../evidence.ts';
+import type { Exception, ImageCheck } from '../model.ts';
+import { groupVulnerabilities, type VulnerabilityGroup } from './identity.ts';
+import { limitPhrase, noteWaived, scanCheck } from './scan.ts';
+
+export interface VulnerabilityLimits {
+  readonly severity?: Severity | undefined;
+  readonly attackVectors?: readonly AttackVector[] | undefined;
+  readonly fixable?: boolean | undefined;
+  readonly minCvss?: number | undefined;
+  readonly minEpss?: number | undefined;
+  readonly knownExploited?: boolean | undefined;
+  readonly ids?: readonly string[] | undefined;
+  readonly packages?: readonly string[] | undefined;
+  readonly gracePeriod?: number | undefined;
+  readonly max?: number | undefined;
+  readonly maxTotalScore?: number | undefined;
+}
+
+/** A finding without a score is given the lowest score of its severity, so that it does not slip under a limit. */
+const LOWEST_SCORE = { critical: 9, high: 7, medium: 4, low: 0.1, negligible: 0, unknown: 0 };
+const scoreOf = (finding: Finding): number => finding.cvss ?? LOWEST_SCORE[finding.severity];
+const totalScore = (findings: readonly Finding[]): number =>
+  Math.round(findings.reduce((sum, finding) => sum + scoreOf(finding), 0) * 10) / 10;
+const isFixable = (finding: Finding): boolean => finding.packages?.some(({ fixedVersion }) => fixedVersion) === true;
+
+const worstFirst = (a: Finding, b: Finding): number =>
+  severityRank(b.severity) - severityRank(a.severity) ||
+  Number(b.knownExploited ?? 0) - Number(a.knownExploited ?? 0) ||
+  scoreOf(b) - scoreOf(a) ||
+  compareText(a.id, b.id);
+
+export function vulnerabilitiesCheck(
+  id: string,
+  limits: VulnerabilityLimits,
+  maxScanAge: number | undefined,
+): ImageCheck {
+  const ids = limits.ids && compileNameGlobs(limits.ids.map((name) => name.toUpperCase()));
+  const packages = limits.packages && compileNameGlobs(limits.packages);
+  const counted = (group: VulnerabilityGroup, rows: readonly Vulnerability[]): Finding | undefined =>
+    rows.length > 0 ? filter(summarise(group, rows), limits) : undefined;
+
+  return scanCheck({
+    id,
+    kind: 'vulnerabilities',
+    feeds: [
+      ...(limits.knownExploited === undefined ? [] : ['kev' as const]),
+      ...(limits.minEpss === undefined ? [] : ['epss' as const]),
+    ],
+    maxScanAge,
+    count(scans, exceptions, image, moment) {
+      const waived = new Map<Exception, Set<string>>();
+      const findings: Finding[] = [];
+      for (const group of groupVulnerabilities(scans.flatMap((scan) => scan.vulnerabilities))) {
+        if (ids && !group.names.some(ids)) continue;
+        const rows = packages ? group.rows.filter((row) => packages(row.package)) : group.rows;
+        const whole = counted(group, rows);
+        if (!whole) continue;
+        const remaining = rows.filter((row) => {
+          const covering = exceptions.filter((exception) => exception.coversVulnerability?.(row, group.names, image));
+          noteWaived(waived, covering, group.id);
+          return covering.length === 0;
+        });
+        const finding = remaining.length === rows.length ? whole : counted(group, remaining);
+        if (!finding) continue;
+        const graceEnd = endOfGrace(remaining, limits.gracePeriod);
+        findings.push(
+          graceEnd !== undefined && moment.isBefore(graceEnd)
+            ? { ...finding, graceEnds: formatInstant(graceEnd) }
+            : finding,
+        );
+      }
+      return { breach: breachOf(findings.sort(worstFirst), limits), waived };
+    },
+  });
+}
+
+const highest = (values: readonly (number | undefined)[]): number | undefined =>
+  values.reduce((a, b) => (a === undefined || (b !== undefined && b > a) ? b : a), undefined);
+
+/** The worst that any package or scanner says. */
+function summarise({ id, names }: VulnerabilityGroup, rows: readonly Vulnerability[]): Finding {
+  const packages = new Map<string, AffectedPackage>();
+  for (const { package: name, version, fixedVersion } of rows) {
+    const key = `${name} ${version}`;
+    packages.set(key, { name, version, fixedVersion: packages.get(key)?.fixedVersion ?? fixedVersion });
+  }
+  const aliases = names
+    .filter((name) => name !== id.toUpperCase())
+    .map(usualCase)
+    .sort();
+  return {
+    id,
+    severity: rows.map((row) => row.severity).reduce((a, b) => (severityRank(b) > severityRank(a) ? b : a)),
+    aliases: aliases.length > 0 ? aliases : undefined,
+    packages: [...packages].sort(([a], [b]) => compareText(a, b)).map(([, affected]) => affected),
+    cvss: highest(rows.map((row) => row.cvss)),
+    attackVector: ATTACK_VECTORS.find((vector) => rows.some((row) => row.attackVector === vector)),
+    epss: highest(rows.map((row) => row.epss)),
+    knownExploited: rows.some((row) => row.knownExploited) || undefined,
+  };
+}
+
+const usualCase = (name: string): string => (name.startsWith('GHSA-') ? `GHSA-${name.slice(5).toLowerCase()}` : name);
+
+function filter(finding: Finding, limits: VulnerabilityLimits): Finding | undefined {
+  const { severity, fixable, minCvss, minEpss, knownExploited, attackVectors } = limits;
+  const passes =
+    (severity === undefined || severityRank(finding.severity) >= severityRank(severity)) &&
+    (fixable === undefined || fixable === isFixable(finding)) &&
+    (minCvss === undefined || scoreOf(finding) >= minCvss) &&
+    (minEpss === undefined || (finding.epss !== undefined && finding.epss >= minEpss)) &&
+    (knownExploited === undefined || knownExploited === (finding.knownExploited ?? false)) &&
+    (attackVectors?.some((vector) => vector === (finding.attackVector ?? 'network')) ?? true);
+  if (!passes) return undefined;
+  return attackVectors && !finding.attackVector ? { ...finding, attackVector: 'unknown' } : finding;
+}
+
+/** Grace runs from the day a fix appeared, else from publication. With neither date there is none. */
+function endOfGrace(rows: readonly Vulnerability[], period: number | undefined): number | undefined {
+  if (period === undefined) return undefined;
+  const earliest = (dates: (number | undefined)[]): number =>
+    dates.reduce<number>((a, b) => Math.min(a, b ?? a), Infinity);
+  const start = [earliest(rows.map((row) => row.fixedAt)), earliest(rows.map((row) => row.publishedAt))].find(
+    Number.isFinite,
+  );
+  return start === undefined ? undefined : start + period;
+}
+
+function breachOf(all: readonly Finding[], limits: VulnerabilityLimits): Breach | undefined {
+  const { maxTotalScore } = limits;
+  // A limit on the total score would be pointless beside an implied limit of no findings at all.
+  const max = limits.max ?? (maxTotalScore === undefined ? 0 : undefined);
+  const excess = (findings: readonly Finding[]): string | undefined => {
+    if (max !== undefined && findings.length > max) return `${describe(findings.length, limits)}; ${limitPhrase(max)}`;
+    const total = totalScore(findings);
+    if (maxTotalScore === undefined || total <= maxTotalScore) return undefined;
+    return `${describe(findings.length, limits)} with a total CVSS score of ${total}; at most ${maxTotalScore} allowed`;
+  };
+  const assumed = (findings: readonly Finding[]): string => {
+    const count = findings.filter(({ attackVector }) => attackVector === 'unknown').length;
+    return count > 0 ? ` (${count} with an unknown attack vector, counted as network)` : '';
+  };
+
+  const due = all.filter(({ graceEnds }) => !graceEnds);
+  const overNow = excess(due);
+  if (overNow) return { result: 'violation', detail: overNow + assumed(due), findings: due, max };
+  const overLater = due.length < all.length && excess(all);
+  if (!overLater) return undefined;
+  const dueBy = (date: string): Finding[] => all.filter(({ graceEnds = date }) => graceEnds <= date);
+  const deadline = [...new Set(all.flatMap(({ graceEnds }) => graceEnds ?? []))]
+    .sort()
+    .find((date) => excess(dueBy(date)));
+  return {
+    result: 'grace',
+    detail: `the grace period ends at ${deadline}: ${overLater}${assumed(all)}`,
+    findings: all,
+    max,
+  };
+}
+
+function describe(count: number, limits: VulnerabilityLimits): string {
+  const { severity, fixable, knownExploited, ids, attackVectors, minCvss, minEpss, packages } = limits;
+  const adjectives = [
+    ids && 'blocked',
+    fixable !== undefined && (fixable ? 'fixable' : 'unfixed'),
+    knownExploited && 'known-exploited',
+    severity && severity !== 'unknown' && (severity === 'critical' ? severity : `${severity} or worse`),
+  ]
+    .filter(Boolean)
+    .map((word) => `${word} `)
+    .join('');
+  const qualifiers = [
+    attackVectors && `with a ${attackVectors.join(' or ')} attack vector`,
+    minCvss !== undefined && `with CVSS ${minCvss} or more`,
+    minEpss !== undefined && `with EPSS ${minEpss} or more`,
+    packages && `in ${packages.join(', ')}`,
+  ];
+  return [plural(count, `${adjectives}vulnerability`, `${adjectives}vulnerabilities`), ...qualifiers]
+    .filter(Boolean)
+    .join(' ');
+}

@@ -1,0 +1,75 @@
+import type { JsonObject } from './json.ts';
+import { asObject, asString, isObject, stringsIn, type Json } from './json.ts';
+
+export const OPERATIONS = ['CREATE', 'UPDATE', 'DELETE', 'CONNECT'] as const;
+export type Operation = (typeof OPERATIONS)[number];
+
+export interface AdmissionRequest {
+  readonly uid: string;
+  readonly operation: Operation;
+  readonly group: string;
+  readonly version: string;
+  readonly kind: string;
+  readonly resource: { readonly group: string; readonly version: string; readonly resource: string };
+  readonly subResource: string;
+  /** Empty for cluster-scoped objects. */
+  readonly namespace: string;
+  readonly name: string;
+  readonly user: string;
+  readonly groups: readonly string[];
+  readonly object: JsonObject | undefined;
+  readonly oldObject: JsonObject | undefined;
+  readonly dryRun: boolean;
+  /** The object is already stored and is being audited, so who created it is unknown. */
+  readonly stored: boolean;
+  /** As the API server sent it; this is CEL's `request`. */
+  readonly raw: JsonObject;
+}
+
+export class InvalidReview extends Error {}
+
+/** Reads the `request` of an AdmissionReview. */
+export function readRequest(raw: Json | undefined, stored = false): AdmissionRequest {
+  if (!isObject(raw)) throw new InvalidReview('request is missing');
+  const uid = asString(raw.uid);
+  if (!uid) throw new InvalidReview('request.uid is missing');
+  const operation = OPERATIONS.find((known) => known === raw.operation);
+  if (!operation) throw new InvalidReview(`request.operation must be one of ${OPERATIONS.join(', ')}`);
+  const type = asObject(raw.kind);
+  const kind = asString(type?.kind);
+  if (!kind) throw new InvalidReview('request.kind.kind is missing');
+  const object = asObject(raw.object);
+  const oldObject = asObject(raw.oldObject);
+  if (!object && (operation === 'CREATE' || operation === 'UPDATE')) {
+    throw new InvalidReview(`request.object is missing from this ${operation}`);
+  }
+  const metadata = asObject((object ?? oldObject)?.metadata);
+  const resource = asObject(raw.resource);
+  const user = asObject(raw.userInfo);
+  return {
+    uid,
+    operation,
+    group: asString(type?.group) ?? '',
+    version: asString(type?.version) ?? '',
+    kind,
+    resource: {
+      group: asString(resource?.group) ?? '',
+      version: asString(resource?.version) ?? '',
+      resource: asString(resource?.resource) ?? '',
+    },
+    subResource: asString(raw.subResource) ?? '',
+    namespace: asString(raw.namespace) ?? '',
+    name: asString(raw.name) || asString(metadata?.name) || asString(metadata?.generateName) || '',
+    user: asString(user?.username) ?? '',
+    groups: stringsIn(user?.groups),
+    object,
+    oldObject,
+    dryRun: raw.dryRun === true,
+    stored,
+    raw,
+  };
+}
+
+/** The namespace that selectors and exemptions look at: for a Namespace, itself. */
+export const namespaceOf = (request: AdmissionRequest): string =>
+  request.kind === 'Namespace' && request.group === '' ? request.name : request.namespace;

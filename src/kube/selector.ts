@@ -1,0 +1,33 @@
+import { asString, own, type JsonObject } from './json.ts';
+
+export interface LabelSelector {
+  readonly matchLabels?: Readonly<Record<string, string>>;
+  readonly matchExpressions?: readonly {
+    readonly key: string;
+    readonly operator: 'In' | 'NotIn' | 'Exists' | 'DoesNotExist';
+    readonly values?: readonly string[];
+  }[];
+}
+
+export interface CompiledSelector {
+  readonly keys: readonly string[];
+  /** `fallback` supplies the labels that `labels` lacks. */
+  matches(labels: JsonObject | undefined, fallback?: JsonObject): boolean;
+}
+
+export function compileSelector({ matchLabels = {}, matchExpressions = [] }: LabelSelector): CompiledSelector {
+  const requirements = [
+    ...Object.entries(matchLabels).map(([key, value]) => ({ key, operator: 'In' as const, values: [value] })),
+    ...matchExpressions,
+  ];
+  return {
+    keys: requirements.map(({ key }) => key),
+    matches: (labels, fallback) =>
+      requirements.every(({ key, operator, values }) => {
+        const value = asString(own(labels, key) ?? own(fallback, key));
+        if (operator === 'Exists' || operator === 'DoesNotExist')
+          return (value !== undefined) === (operator === 'Exists');
+        return (value !== undefined && values?.includes(value) === true) === (operator === 'In');
+      }),
+  };
+}

@@ -1,0 +1,47 @@
+import { isObject, setOwn, type Json, type JsonObject } from './json.ts';
+
+export const REDACTED = '[redacted]';
+const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
+/** Shorter values, such as `true` or `8080`, turn up by chance inside other text. */
+const SHORTEST_SCRUBBED = 6;
+
+/** A copy without Secret data, environment values or the last-applied annotation. `found` collects what was removed. */
+export function redact(value: Json | undefined, found: string[] = []): Json {
+  if (Array.isArray(value)) return value.map((item) => redact(item, found));
+  if (!isObject(value)) return value ?? null;
+  const copy: JsonObject = {};
+  for (const [key, item] of Object.entries(value)) {
+    if (key === 'managedFields') continue;
+    if (key === LAST_APPLIED || key === 'extra') setOwn(copy, key, hide(item, found));
+    else if (value.kind === 'Secret' && (key === 'data' || key === 'stringData'))
+      copy[key] = hide(item, found, key === 'data');
+    else if (key === 'env' && Array.isArray(item)) copy[key] = item.map((entry) => hideValue(entry, found));
+    else setOwn(copy, key, redact(item, found));
+  }
+  return copy;
+}
+
+function hideValue(entry: Json, found: string[]): Json {
+  return isObject(entry) && entry.value !== undefined ? { ...entry, value: hide(entry.value, found) } : entry;
+}
+
+function hide(value: Json | undefined, found: string[], isBase64 = false): Json {
+  if (Array.isArray(value)) return value.map((item) => hide(item, found));
+  if (isObject(value)) return Object.fromEntries(Object.entries(value).map(([k, v]) => [k, hide(v, found, isBase64)]));
+  if (typeof value === 'string' && value) {
+    found.push(value);
+    if (isBase64) found.push(Buffer.from(value, 'base64').toString());
+  }
+  return REDACTED;
+}
+
+/** Removes secret values from text that an expression built out of an object. */
+export function scrub(text: string, secrets: readonly string[]): string {
+  let clean = text;
+  for (const secret of secrets.toSorted((a, b) => b.length - a.length)) {
+    if (clean === secret) return REDACTED;
+    if (secret.length < SHORTEST_SCRUBBED) continue;
+    clean = clean.replaceAll(secret, REDACTED).replaceAll(JSON.stringify(secret).slice(1, -1), REDACTED);
+  }
+  return clean;
+}
