@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { watch } from 'chokidar';
 
@@ -62,7 +62,7 @@ export function watchPaths(
 }
 
 function watchDirectories(paths: readonly string[], changed: () => void): ReturnType<typeof watch> {
-  const isDirectory = (path: string): boolean => statSync(path, { throwIfNoEntry: false })?.isDirectory() === true;
+  const isDirectory = (path: string): boolean => existsSync(`${path}/.`);
   const roots = paths.map((path) => (isDirectory(path) ? path : dirname(path)));
   const isWanted = (path: string): boolean => roots.includes(path) || paths.some((wanted) => path.startsWith(wanted));
   // Only directories are watched: their raw events name every change inside, and 10,000 file watches cost seconds.

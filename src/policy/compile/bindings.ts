@@ -1,0 +1,53 @@
+import type { CelProgram, CelScope } from '../../cel/index.ts';
+import { NO_BINDINGS, REQUEST_NAMES } from '../../engine/expressions.ts';
+import type { Bindings, SourceSpec } from '../../engine/model.ts';
+import type { SourcesSpec, VariablesSpec } from '../schema/common.ts';
+import type { Site } from '../site.ts';
+import { celAt, namedItems, requireUniqueNames, selectorAt } from './values.ts';
+
+export interface CompiledBindings {
+  readonly bindings: Bindings;
+  readonly scope: CelScope;
+  /** Whether the answer depends on who asks or on what was stored, directly or through variables. */
+  readonly isAboutRequest: (program: CelProgram | undefined) => boolean;
+}
+
+const ABOUT_REQUEST = /^oldObject|^request$|^request\.(?:userInfo|operation|options|oldObject)/;
+
+export function compileBindings(
+  site: Site,
+  spec: { variables?: VariablesSpec; sources?: SourcesSpec },
+): CompiledBindings {
+  requireUniqueNames('a variable', namedItems(site.at('variables'), spec.variables));
+  requireUniqueNames('a source', namedItems(site.at('sources'), spec.sources));
+
+  const sources = new Map<string, SourceSpec>();
+  spec.sources?.forEach(({ name, apiVersion, kind, namespace, labelSelector, indexBy }, index) => {
+    const at = site.at('sources', index);
+    sources.set(`sources.${name}`, {
+      name,
+      id: JSON.stringify([apiVersion, kind, namespace, labelSelector, indexBy]),
+      apiVersion,
+      kind,
+      namespace,
+      selector: selectorAt(at.at('labelSelector'), labelSelector),
+      indexBy: celAt(at.at('indexBy'), indexBy, { names: ['object'] }),
+    });
+  });
+
+  const names = (spec.variables ?? []).map(({ name }) => name);
+  const scopeWith = (count: number): CelScope => ({
+    names: REQUEST_NAMES,
+    namespaces: { variables: names.slice(0, count), sources: [...sources.values()].map(({ name }) => name) },
+  });
+  const variables = new Map<string, CelProgram>();
+  const requestVariables = new Set<string>();
+  const isAboutRequest = (program: CelProgram | undefined): boolean =>
+    [...(program?.reads ?? [])].some((read) => ABOUT_REQUEST.test(read) || requestVariables.has(read));
+  spec.variables?.forEach(({ name, expression }, index) => {
+    const program = celAt(site.at('variables', index, 'expression'), expression, scopeWith(index));
+    if (program) variables.set(`variables.${name}`, program);
+    if (isAboutRequest(program)) requestVariables.add(`variables.${name}`);
+  });
+  return { bindings: { ...NO_BINDINGS, variables, sources }, scope: scopeWith(names.length), isAboutRequest };
+}

@@ -1,0 +1,63 @@
+import type { Criteria } from '../../engine/scope.ts';
+import { compileNameGlobs } from '../../kube/glob.ts';
+import { BUILT_IN_KINDS, type GroupKind } from '../../kube/kinds.ts';
+import { closest } from '../../kube/suggest.ts';
+import type { MatchSpec } from '../schema/common.ts';
+import type { Site } from '../site.ts';
+import type { CompiledBindings } from './bindings.ts';
+import { celAt, imagePatternsAt, selectorAt } from './values.ts';
+
+export const NO_LEASES = 'Leases are never judged: a slow answer about one would cost the control plane its leader';
+
+export function compileCriteria(
+  site: Site,
+  spec: MatchSpec | undefined,
+  cluster: string | undefined,
+  { scope, isAboutRequest }: CompiledBindings,
+): Criteria {
+  if (!spec) return {};
+  if (spec.clusters && cluster === undefined)
+    site.at('clusters').error('clusters needs cluster to be set in Settings', { key: true });
+  const when = celAt(site.at('when'), spec.when, scope, 'bool');
+  return {
+    kinds: spec.kinds?.flatMap((text, index) => kindAt(site.at('kinds', index), text) ?? []),
+    operations: spec.operations,
+    namespaces: spec.namespaces,
+    names: spec.names,
+    users: spec.users,
+    groups: spec.groups,
+    ownerKinds: spec.ownerKinds,
+    inCluster: spec.clusters && compileNameGlobs(spec.clusters)(cluster ?? ''),
+    namespaceSelector: selectorAt(site.at('namespaceSelector'), spec.namespaceSelector),
+    objectSelector: selectorAt(site.at('objectSelector'), spec.objectSelector),
+    images: imagePatternsAt(site.at('images'), spec.images),
+    when,
+    whenIsAboutRequest: isAboutRequest(when),
+  };
+}
+
+/** An exclusion with no fields would exclude everything, which nobody means. */
+export function compileExclusion(
+  ...[site, spec, cluster, bindings]: Parameters<typeof compileCriteria>
+): Criteria | undefined {
+  return spec && Object.keys(spec).length > 0 ? compileCriteria(site, spec, cluster, bindings) : undefined;
+}
+
+function kindAt(site: Site, text: string): GroupKind | undefined {
+  const [, group, kind] = /^(?:([a-z0-9.-]*|\*)\/)?([A-Z][A-Za-z0-9]*|\*)$/.exec(text) ?? [];
+  if (kind === undefined || /^v\d+$/.test(group ?? '')) {
+    return site.error(
+      `"${text}" is not a kind: write Kind or group/Kind without a version, such as Service or apps/Deployment`,
+    );
+  }
+  const builtIn = BUILT_IN_KINDS.get(kind);
+  const resolved = group === 'core' ? '' : (group ?? builtIn?.group ?? '*');
+  if (kind === 'Lease' && resolved === builtIn?.group && site.path.includes('match')) return site.error(NO_LEASES);
+  if (builtIn && resolved !== builtIn.group && resolved !== '*' && !resolved.includes('.')) {
+    return site.error(`${kind} is not in the group "${group}"; write ${kind} alone`);
+  }
+  const similar = !builtIn && kind !== '*' && !resolved.includes('.') && closest(kind, [...BUILT_IN_KINDS.keys()]);
+  if (similar)
+    site.warn(`${kind} is not a built-in kind; did you mean "${similar}"? For a custom kind, write its group too`);
+  return { group: resolved, kind };
+}

@@ -1,0 +1,174 @@
+/** From files to the documents in them, including those inside ConfigMap manifests. */
+import { basename, relative, resolve, sep } from 'node:path';
+import {
+  asList,
+  asObject,
+  asString,
+  at,
+  isObject,
+  objectsIn,
+  stringsIn,
+  type Json,
+  type JsonObject,
+} from '../kube/json.ts';
+import { decodeText, errorMessage } from '../kube/text.ts';
+import { readDocuments } from '../kube/yaml.ts';
+import { describeFileError, type InputFile } from './files.ts';
+import { configMapOrigin, diskOrigin, filesOf, type Origin } from './origin.ts';
+import { errorAt, startOf, type Place, type Problem } from './problem.ts';
+import type { Located } from './site.ts';
+import { offsetOf } from './template.ts';
+
+export interface PolicyFile {
+  readonly path: string;
+  read(): Uint8Array;
+}
+
+export interface FoundDocument extends Located {
+  readonly origin: Origin;
+  /** It came with rendered output, beside a policy ConfigMap, so it may be any Kubernetes object. */
+  readonly isRendered: boolean;
+}
+
+export const MAX_POLICY_FILE_BYTES = 16 * 1024 * 1024;
+export const POLICY_LABEL = 'pratique.dev/policies';
+const OURS = /apiVersion"?\s*:\s*["']?(?:pratique\.dev|admissionregistration\.k8s\.io)\//;
+
+export function isPolicyFileName(path: string): boolean {
+  const name = basename(path).toLowerCase();
+  return /\.(?:ya?ml|json)$/.test(name) && !name.startsWith('.') && !/^kustomization\.ya?ml$/.test(name);
+}
+
+/** The documents of one file, with lists opened. `relocate` maps a place in this text to the file that holds it. */
+export function parseFile(
+  { path, bytes }: InputFile,
+  problems: Problem[],
+  strict: boolean,
+  relocate?: (offset: number) => Place,
+): Located[] {
+  let text: string;
+  try {
+    text = decodeText(bytes);
+  } catch (error) {
+    problems.push(errorAt(relocate?.(0) ?? startOf(path), errorMessage(error)));
+    return [];
+  }
+  const place = ({ line, column }: Omit<Place, 'file'>): Place =>
+    relocate?.(offsetOf(text, line, column)) ?? { file: path, line, column };
+  const { documents, errors } = readDocuments(text, { strict });
+  for (const error of errors) problems.push(errorAt(place(error), error.message));
+  return documents.flatMap((document) =>
+    openList({
+      value: document.value,
+      locate: (...where) => place(document.locate(...where)),
+      sourceOf: (where) => document.sourceOf(where),
+    }),
+  );
+}
+
+function openList(document: Located): Located[] {
+  const { value } = document;
+  const kind = asString(at(value, 'kind'));
+  if (!isObject(value) || !kind?.endsWith('List') || !(Array.isArray(value.items) || kind === 'List'))
+    return [document];
+  return asList(value.items).flatMap((item, index) =>
+    openList({
+      // The items of a typed list, as the API server sends it, do not repeat their type.
+      value:
+        isObject(item) && kind !== 'List' ? { apiVersion: value.apiVersion, kind: kind.slice(0, -4), ...item } : item,
+      locate: (path, pointer) => document.locate(['items', index, ...path], pointer),
+      sourceOf: (path) => document.sourceOf(['items', index, ...path]),
+    }),
+  );
+}
+
+/** Reports, feeds and exception files may sit among the policies; they are not policies. */
+function pathsNamedBy(value: Json): string[] {
+  if (at(value, 'kind') !== 'Settings') return [];
+  const spec = at(value, 'spec');
+  return stringsIn([
+    ...objectsIn(at(spec, 'scanners')).map((scanner) => at(scanner, 'files', 'path') ?? null),
+    ...Object.values(asObject(at(spec, 'feeds')) ?? {}).map((path) => path ?? null),
+    ...asList(at(spec, 'exceptionFiles', 'openVex')),
+    ...objectsIn(at(spec, 'exceptionFiles', 'trivyIgnore')).map(({ path }) => path ?? null),
+  ]);
+}
+
+const isWithin = (file: string, path: string): boolean => relative(resolve(path), resolve(file)).split(sep)[0] !== '..';
+
+interface ReadFile {
+  readonly path: string;
+  readonly problems: Problem[];
+  readonly documents: FoundDocument[];
+}
+
+/** Reads each file that Settings do not claim as data. */
+function readUnclaimed(
+  files: readonly PolicyFile[],
+  problems: Problem[],
+  read: (file: InputFile, problems: Problem[]) => FoundDocument[],
+  locate: (document: FoundDocument, path: string) => string,
+): FoundDocument[] {
+  const claimed: string[] = [];
+  const isClaimed = ({ path }: { path: string }): boolean => claimed.some((data) => isWithin(path, data));
+  const results: ReadFile[] = [];
+  // Settings are usually YAML and reports JSON, so this order spares reading the reports at all.
+  for (const file of files.toSorted((a, b) => Number(a.path.endsWith('.json')) - Number(b.path.endsWith('.json')))) {
+    if (isClaimed(file)) continue;
+    const result: ReadFile = { path: file.path, problems: [], documents: [] };
+    results.push(result);
+    let bytes: Uint8Array;
+    try {
+      bytes = file.read();
+    } catch (error) {
+      result.problems.push(errorAt(startOf(file.path), `it cannot be read: ${describeFileError(error)}`));
+      continue;
+    }
+    for (const document of read({ path: file.path, bytes }, result.problems)) {
+      result.documents.push(document);
+      claimed.push(
+        ...pathsNamedBy(document.value)
+          .map((path) => locate(document, path))
+          .filter((path) => !isWithin(file.path, path)),
+      );
+    }
+  }
+  const kept = results.filter((result) => !isClaimed(result));
+  for (const result of kept) problems.push(...result.problems);
+  return kept.flatMap(({ documents }) => documents);
+}
+
+const holdsPolicies = (configMap: JsonObject): boolean =>
+  at(configMap, 'metadata', 'labels', POLICY_LABEL) !== undefined ||
+  Object.entries(asObject(configMap.data) ?? {}).some(
+    ([key, text]) => isPolicyFileName(key) && OURS.test(asString(text) ?? ''),
+  );
+
+export function findDocuments(files: readonly PolicyFile[], problems: Problem[]): FoundDocument[] {
+  const read = (file: InputFile, found: Problem[]): FoundDocument[] =>
+    parseFile(file, found, true).map((document) => ({ ...document, origin: diskOrigin(file.path), isRendered: false }));
+  const documents = readUnclaimed(files, problems, read, ({ origin }, path) => origin.onDisk(path));
+
+  const configMaps = new Map(
+    documents.flatMap((document) => {
+      const { value } = document;
+      return isObject(value) && value.apiVersion === 'v1' && value.kind === 'ConfigMap'
+        ? [[document, { value, ...filesOf(value) }] as const]
+        : [];
+    }),
+  );
+  const isRendered = [...configMaps.values()].some(({ value }) => holdsPolicies(value));
+  return documents.flatMap((outer) => {
+    const configMap = configMaps.get(outer);
+    if (!configMap || !holdsPolicies(configMap.value)) return [{ ...outer, isRendered }];
+    const origin = configMapOrigin(configMap, [...configMaps.values()], outer.locate([]).file);
+    const readInner = (file: InputFile, found: Problem[]): FoundDocument[] =>
+      parseFile(file, found, true, (offset) => outer.locate(['data', basename(file.path)], { offset })).map(
+        (inner) => ({ ...inner, origin, isRendered: false }),
+      );
+    const inner = configMap.files
+      .filter(({ path }) => isPolicyFileName(path))
+      .map(({ path, bytes }) => ({ path, read: () => bytes }));
+    return readUnclaimed(inner, problems, readInner, (_, path) => origin.locate(path).path);
+  });
+}

@@ -1,0 +1,79 @@
+import { readFileSync, realpathSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import type { Mode } from '../engine/model.ts';
+import { compilePolicySet, type Compiled } from './compile/index.ts';
+import { isPolicyFileName, MAX_POLICY_FILE_BYTES, type PolicyFile } from './documents.ts';
+import { listFiles, type InputFile } from './files.ts';
+
+export interface LoadOptions {
+  readonly ownNamespace?: string | undefined;
+  readonly mode?: Mode | undefined;
+}
+
+export interface Loaded extends Compiled {
+  /** The exception files and directories that Settings name, which also need watching. */
+  readonly namedPaths: readonly string[];
+  /** Every file that was read. */
+  readonly contents: ReadonlyMap<string, Uint8Array>;
+  /** Looks again: false when any file that was listed or read is now different. */
+  isCurrent(): boolean;
+}
+
+function readLimited(path: string): Uint8Array {
+  const tooLarge = (size: number): boolean => size > MAX_POLICY_FILE_BYTES;
+  const bytes = tooLarge(statSync(path).size) ? undefined : readFileSync(path);
+  if (!bytes || tooLarge(bytes.length))
+    throw new Error(`it is larger than the limit of ${MAX_POLICY_FILE_BYTES / 2 ** 20} MiB`);
+  return bytes;
+}
+
+const read = (path: string): Uint8Array => (path === '-' ? readFileSync(0) : readLimited(path));
+
+function attempt<T>(action: () => T): T | undefined {
+  try {
+    return action();
+  } catch {
+    return undefined;
+  }
+}
+
+/** A path that cannot be listed is kept, so that reading it reports why. */
+function listPolicyFiles(paths: readonly string[]): string[] {
+  const roots = new Map(paths.map((path) => [attempt(() => realpathSync(path)) ?? path, path]));
+  const files = [...roots.values()].flatMap((root) =>
+    (attempt(() => listFiles(root)) ?? [root]).filter((file) => file === root || isPolicyFileName(file)),
+  );
+  return [...new Map(files.map((file) => [resolve(file), file])).values()];
+}
+
+/** Reads and compiles every policy file under the paths; `-` is standard input. */
+export function loadPolicySet(paths: readonly string[], options: LoadOptions = {}): Loaded {
+  const contents = new Map<string, Uint8Array>();
+  const attempted = new Set<string>();
+  const namedPaths: string[] = [];
+  const remember = (path: string): Uint8Array => {
+    attempted.add(path);
+    const bytes = read(path);
+    contents.set(path, bytes);
+    return bytes;
+  };
+  const readNamed = (path: string): InputFile[] => {
+    namedPaths.push(path);
+    return listFiles(path)
+      .filter((file) => file === path || file.endsWith('.json'))
+      .map((file) => ({ path: file, bytes: remember(file) }));
+  };
+
+  const listed = listPolicyFiles(paths);
+  const files = listed.map((path): PolicyFile => ({ path, read: () => remember(path) }));
+  const compiled = compilePolicySet(files, { ...options, label: paths[0] ?? '.', readNamed });
+  const listNamed = (): string => namedPaths.map((path) => attempt(() => listFiles(path))?.join()).join();
+  const named = listNamed();
+  const isUnchanged = (path: string): boolean => {
+    const [before, now] = [contents.get(path), attempt(() => read(path))];
+    return before && now ? Buffer.compare(before, now) === 0 : before === now;
+  };
+  const isCurrent = (): boolean =>
+    listPolicyFiles(paths).join() === listed.join() && listNamed() === named && [...attempted].every(isUnchanged);
+  return { ...compiled, namedPaths, contents, isCurrent };
+}

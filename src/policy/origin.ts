@@ -1,0 +1,49 @@
+/** How a path in Settings is found: on disk, or in another ConfigMap of the same rendered output. */
+import { basename, dirname, isAbsolute, join, posix } from 'node:path';
+import { asObject, asString, at, type JsonObject } from '../kube/json.ts';
+import type { FileLocation, InputFile } from './files.ts';
+
+export interface Origin {
+  /** For files that are never in Git, such as keys. */
+  readonly onDisk: (path: string) => string;
+  locate(path: string): FileLocation;
+}
+
+export interface ConfigMapFiles {
+  readonly name: string;
+  readonly files: readonly InputFile[];
+}
+
+export function diskOrigin(file: string): Origin {
+  const onDisk = (path: string): string => (isAbsolute(path) ? path : join(dirname(file), path));
+  return { onDisk, locate: (path) => ({ path: onDisk(path) }) };
+}
+
+/** Each key becomes the file `<ConfigMap>/<key>`. */
+export function filesOf(configMap: JsonObject): ConfigMapFiles {
+  const name = asString(at(configMap, 'metadata', 'name')) ?? 'ConfigMap';
+  const section = (key: string, encoding: BufferEncoding): InputFile[] =>
+    Object.entries(asObject(configMap[key]) ?? {}).map(([file, text]) => ({
+      path: `${name}/${file}`,
+      bytes: Buffer.from(asString(text) ?? '', encoding),
+    }));
+  return { name, files: [...section('data', 'utf8'), ...section('binaryData', 'base64')] };
+}
+
+/** `../reports` is every ConfigMap with `reports` as a word of its name, as if each were mounted under that word. */
+export function configMapOrigin(own: ConfigMapFiles, all: readonly ConfigMapFiles[], outerFile: string): Origin {
+  const { onDisk } = diskOrigin(outerFile);
+  const named = (word: string): ConfigMapFiles[] => all.filter(({ name }) => `-${name}-`.includes(`-${word}-`));
+  return {
+    onDisk,
+    locate(written) {
+      const path = posix.normalize(written).replace(/\/$/, '');
+      const holders = path.includes('/') ? named(posix.basename(posix.dirname(path))) : [own];
+      const file = holders.flatMap(({ files }) => files).find((one) => basename(one.path) === posix.basename(path));
+      if (file) return { path: file.path, embedded: [file] };
+      const directories = named(posix.basename(path)).filter((one) => one !== own);
+      if (!directories[0]) return { path: onDisk(written) };
+      return { path: directories[0].name, embedded: directories.flatMap(({ files }) => files) };
+    },
+  };
+}

@@ -1,0 +1,37 @@
+import type { Rulebook, SourceSpec, Template } from '../engine/model.ts';
+import type { ScanSettings } from './scan-settings.ts';
+import type { Documents } from './schema/index.ts';
+import type { SettingsSpec } from './schema/settings.ts';
+import type { Checked } from './validate.ts';
+
+export type NotificationTopic = NonNullable<NonNullable<SettingsSpec['notifications']>[number]['outcomes']>[number];
+
+export interface NotificationRoute {
+  readonly name: string;
+  readonly type: 'slack' | 'http';
+  readonly urlFile: string;
+  readonly caFile: string | undefined;
+  readonly topics: readonly NotificationTopic[];
+  readonly labels: Readonly<Record<string, string>>;
+  readonly message: Template | undefined;
+}
+
+export type CheckedDocuments = { readonly [K in Exclude<keyof Documents, 'Test'>]: Checked<Documents[K]>[] };
+
+/** Validated, compiled and immutable. */
+export interface PolicySet extends Rulebook {
+  /** A short hash of the documents, whatever files they are in. */
+  readonly revision: string;
+  readonly cluster: string | undefined;
+  readonly onOutage: 'allow' | 'deny';
+  readonly exemptNamespaces: readonly string[];
+  readonly scan: ScanSettings;
+  readonly messages: Readonly<Record<'denial' | 'warning' | 'log' | 'auditAnnotation', Template | undefined>>;
+  readonly notifications: readonly NotificationRoute[];
+  readonly audit: { readonly enabled: boolean; readonly intervalMs: number; readonly policyReports: boolean };
+  readonly sources: readonly SourceSpec[];
+  /** As written, for commands that compare or point at them. */
+  readonly documents: CheckedDocuments;
+  /** All Settings, merged. */
+  readonly settings: SettingsSpec;
+}

@@ -1,0 +1,40 @@
+/** The names that templates may use. Reporting is typed against these lists, so they cannot drift from its data. */
+export const REQUEST_NAMES = [
+  'kind',
+  'namespace',
+  'name',
+  'operation',
+  'user',
+  'cluster',
+  'mode',
+  'revision',
+  'outcome',
+  'dryRun',
+  'subject',
+  'object',
+  'oldObject',
+] as const;
+
+export const VIOLATION_NAMES = [
+  'policy',
+  'rule',
+  'action',
+  'result',
+  'message',
+  'hint',
+  'image',
+  'platform',
+  'containers',
+  'field',
+  'count',
+  'max',
+  'findings',
+  'scanners',
+  'running',
+  'expiredExceptions',
+  'labels',
+] as const;
+
+export const EXPRESSION_NAMES = ['variables', 'sources', 'output'] as const;
+
+export const DECISION_NAMES = ['violations', 'exceptions', 'bypass', 'notes', 'details'] as const;
