@@ -1,0 +1,150 @@
+import { CelError } from '../cel/index.ts';
+import { SCAN_KINDS, type ImageEvidence } from '../engine/evidence.ts';
+import type { Facts, SourceSpec } from '../engine/model.ts';
+import type { ImageRef } from '../kube/image.ts';
+import type { Json, JsonObject } from '../kube/json.ts';
+import { namespaceOf, type AdmissionRequest } from '../kube/request.ts';
+import { errorMessage } from '../kube/text.ts';
+import type { ScanView } from '../scanners/hub.ts';
+import type { Eventually, World } from './world.ts';
+
+const NO_IMAGES: ReadonlySet<string> = new Set();
+const NO_OWNERS: readonly JsonObject[] = [];
+const NOT_YET: ImageEvidence = {
+  digest: undefined,
+  digests: [],
+  targets: [{ scans: [], failures: [{ source: 'scanners', reason: 'no answer in time', affects: SCAN_KINDS }] }],
+};
+
+/** A fact that had to be waited for. */
+class Awaited<T> {
+  value: T;
+  #asked = false;
+
+  constructor(untilKnown: T) {
+    this.value = untilKnown;
+  }
+
+  get(ask: () => Eventually<T>, wait: (answer: Promise<void>) => void): T {
+    if (this.#asked) return this.value;
+    this.#asked = true;
+    const answer = ask();
+    if (answer instanceof Promise) wait(answer.then((value) => void (this.value = value)));
+    else this.value = answer;
+    return this.value;
+  }
+}
+
+/**
+ * The facts of one request. What is in memory is answered at once. Anything else gets the most cautious answer and
+ * is fetched, so the engine itself says what must be gathered, and is run again when that has arrived.
+ */
+export class Gatherer implements Facts {
+  /** Facts that could not be had, for the decision's notes. */
+  readonly failures: string[] = [];
+  readonly #request: AdmissionRequest;
+  readonly #scans: ScanView;
+  readonly #world: World;
+  readonly #deadline: number;
+  #pending: Promise<void>[] = [];
+  #evidence: Map<string, ImageEvidence> | undefined;
+  #sources: Map<string, Awaited<Json | CelError>> | undefined;
+  #namespace: Awaited<JsonObject | undefined> | undefined;
+  #owners: Awaited<readonly JsonObject[] | undefined> | undefined;
+  #previous: Awaited<ReadonlySet<string>> | undefined;
+  #freshOwners = false;
+
+  constructor(request: AdmissionRequest, scans: ScanView, world: World, deadline: number) {
+    this.#request = request;
+    this.#scans = scans;
+    this.#world = world;
+    this.#deadline = deadline;
+  }
+
+  get isComplete(): boolean {
+    return this.#pending.length === 0;
+  }
+
+  /** Waits for what was asked for, but never past the deadline. */
+  async wait(): Promise<void> {
+    const pending = this.#pending;
+    this.#pending = [];
+    await Promise.all(pending);
+  }
+
+  /** A cached owner may be a moment older than the pod made from it. True when asking again could change the answer. */
+  refreshOwners(): boolean {
+    if (this.#freshOwners || !this.#owners?.value?.length) return false;
+    this.#freshOwners = true;
+    this.#owners = new Awaited<readonly JsonObject[] | undefined>(this.#owners.value);
+    return true;
+  }
+
+  evidence(image: ImageRef): ImageEvidence {
+    const known = this.#evidence?.get(image.canonical) ?? this.#scans.peek(image);
+    if (known) return known;
+    const evidence = (this.#evidence ??= new Map());
+    evidence.set(image.canonical, NOT_YET);
+    // An audit must not start scans, any more than a dry run.
+    const lookup = this.#scans.lookup(image, {
+      deadline: this.#deadline,
+      dryRun: this.#request.dryRun || this.#request.stored,
+    });
+    this.#pending.push(lookup.then((found) => void evidence.set(image.canonical, found)));
+    return NOT_YET;
+  }
+
+  namespace(): JsonObject | undefined {
+    this.#namespace ??= new Awaited<JsonObject | undefined>(undefined);
+    return this.#namespace.get(() => this.#world.namespace(namespaceOf(this.#request)), this.#waitFor('The namespace'));
+  }
+
+  owners(): readonly JsonObject[] | undefined {
+    this.#owners ??= new Awaited<readonly JsonObject[] | undefined>(NO_OWNERS);
+    return this.#owners.get(
+      () => this.#world.owners(this.#request, this.#freshOwners),
+      this.#waitFor("The object's owner"),
+    );
+  }
+
+  previousImages(): ReadonlySet<string> {
+    this.#previous ??= new Awaited(NO_IMAGES);
+    return this.#previous.get(() => this.#world.previousImages(this.#request), this.#waitFor('The previous revision'));
+  }
+
+  source(spec: SourceSpec): Json {
+    const sources = (this.#sources ??= new Map<string, Awaited<Json | CelError>>());
+    const awaited =
+      sources.get(spec.id) ?? new Awaited<Json | CelError>(new CelError(`source ${spec.name} did not load in time`));
+    sources.set(spec.id, awaited);
+    const asValue = (error: unknown): CelError =>
+      error instanceof CelError ? error : new CelError(errorMessage(error));
+    const ask = (): Eventually<Json | CelError> => {
+      try {
+        const answer = this.#world.source(spec);
+        return answer instanceof Promise ? answer.catch(asValue) : answer;
+      } catch (error) {
+        return asValue(error);
+      }
+    };
+    const value = awaited.get(ask, this.#waitFor(`Source ${spec.name}`));
+    if (value instanceof CelError) throw value;
+    return value;
+  }
+
+  #waitFor(what: string): (answer: Promise<void>) => void {
+    return (answer) => {
+      let timer: NodeJS.Timeout;
+      const late = new Promise<never>((_, reject) => {
+        timer = setTimeout(() => reject(new Error('no answer in time')), this.#deadline - Date.now());
+      });
+      const noteFailure = (error: unknown): void =>
+        void this.failures.push(`${what} could not be read: ${errorMessage(error)}.`);
+      this.#pending.push(
+        Promise.race([answer, late])
+          .catch(noteFailure)
+          .finally(() => clearTimeout(timer)),
+      );
+    };
+  }
+}

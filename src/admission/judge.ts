@@ -1,0 +1,109 @@
+/** The one way from a request to a report, for the webhook and for every command. */
+import { decide } from '../engine/decide.ts';
+import type { Decision, Explanation } from '../engine/decision.ts';
+import { mutate, type Mutated } from '../engine/mutate.ts';
+import { withServerDefaults } from '../kube/defaults.ts';
+import type { JsonObject } from '../kube/json.ts';
+import type { AdmissionRequest } from '../kube/request.ts';
+import type { PolicySet } from '../policy/policy-set.ts';
+import { Report } from '../reporting/report.ts';
+import type { ScanView } from '../scanners/hub.ts';
+import { Gatherer } from './gather.ts';
+import type { Eventually, World } from './world.ts';
+
+/** One policy set with its scan data and cluster facts. A request is judged by one of these from start to end. */
+export interface Gate {
+  readonly set: PolicySet;
+  readonly scans: ScanView;
+  readonly world: World;
+}
+
+export interface JudgeOptions {
+  /** When to stop waiting for facts, in epoch milliseconds. */
+  readonly deadline: number;
+  /** Default: the clock. */
+  readonly now?: number | undefined;
+  /** Filled with why each policy, rule and exception did or did not apply. */
+  readonly explain?: Explanation[] | undefined;
+}
+
+const NONE: readonly never[] = [];
+
+/** Runs the engine until it asks for nothing more. */
+function settle<T extends { readonly decision: Decision }>(
+  facts: Gatherer,
+  options: JudgeOptions,
+  run: (now: number, explain?: Explanation[]) => T,
+): Eventually<T> {
+  const explain = options.explain && [];
+  const result = run(options.now ?? Date.now(), explain);
+  if (!facts.isComplete) return facts.wait().then(() => settle(facts, options, run));
+  const { decision } = result;
+  if ((decision.outcome === 'denied' || decision.outcome === 'logged') && facts.refreshOwners())
+    return settle(facts, options, run);
+  if (explain) options.explain?.push(...explain);
+  return facts.failures.length > 0
+    ? { ...result, decision: { ...decision, notes: [...decision.notes, ...facts.failures] } }
+    : result;
+}
+
+const then = <T, R>(value: Eventually<T>, next: (value: T) => R): Eventually<R> =>
+  value instanceof Promise ? value.then(next) : next(value);
+
+function runValidation(
+  { set, scans, world }: Gate,
+  request: AdmissionRequest,
+  options: JudgeOptions,
+): Eventually<{ decision: Decision }> {
+  const facts = new Gatherer(request, scans, world, options.deadline);
+  return settle(facts, options, (now, explain) => ({ decision: decide(set, request, facts, now, explain) }));
+}
+
+function runMutations(
+  { set, scans, world }: Gate,
+  request: AdmissionRequest,
+  options: JudgeOptions,
+): Eventually<Mutated> {
+  const facts = new Gatherer(request, scans, world, options.deadline);
+  return settle(facts, options, (now, explain) => mutate(set, request, facts, now, explain));
+}
+
+export function judgeValidation(gate: Gate, request: AdmissionRequest, options: JudgeOptions): Eventually<Report> {
+  return then(
+    runValidation(gate, request, options),
+    ({ decision }) => new Report({ set: gate.set, request, decision, patch: NONE, mutations: NONE }),
+  );
+}
+
+export function judgeMutation(gate: Gate, request: AdmissionRequest, options: JudgeOptions): Eventually<Report> {
+  return then(
+    runMutations(gate, request, options),
+    ({ decision, patch, rules }) => new Report({ set: gate.set, request, decision, patch, mutations: rules }),
+  );
+}
+
+const SEVERITY_ORDER = ['exempt', 'allowed', 'warned', 'break-glass', 'logged', 'denied'];
+
+/** Mutates and then validates, as a cluster does. The report's request holds the object as it would be stored. */
+export async function judgeWhole(gate: Gate, original: AdmissionRequest, options: JudgeOptions): Promise<Report> {
+  const { set } = gate;
+  if (set.mutations.length === 0) return judgeValidation(gate, original, options);
+  const { decision: first, patch, rules: mutations, object } = await runMutations(gate, original, options);
+  // The API server fills in defaults again after a patch.
+  const stored: JsonObject | undefined =
+    object && object !== original.object ? withServerDefaults(structuredClone(object)) : object;
+  const request = { ...original, object: stored };
+  if (first.outcome === 'denied') return new Report({ set, request, decision: first, patch, mutations });
+
+  const { decision: second } = await runValidation(gate, request, options);
+  const decisive = SEVERITY_ORDER.indexOf(first.outcome) > SEVERITY_ORDER.indexOf(second.outcome) ? first : second;
+  const decision: Decision = {
+    ...second,
+    outcome: decisive.outcome,
+    bypass: decisive.bypass,
+    violations: [...first.violations, ...second.violations],
+    exceptions: [...first.exceptions, ...second.exceptions],
+    notes: [...new Set([...first.notes, ...second.notes])],
+  };
+  return new Report({ set, request, decision, patch, mutations });
+}

@@ -1,0 +1,99 @@
+import { EventEmitter } from 'node:events';
+import type { SourceSpec } from '../engine/model.ts';
+import { errorMessage } from '../kube/text.ts';
+import { lintPolicySet } from '../policy/lint.ts';
+import type { Loaded } from '../policy/load.ts';
+import { formatProblem, isError } from '../policy/problem.ts';
+import type { Log } from '../reporting/log.ts';
+import type { PolicyStatus } from '../reporting/status.ts';
+import { suppliesExploitData, type ScanHub } from '../scanners/hub.ts';
+import type { Gate } from './judge.ts';
+import type { World } from './world.ts';
+
+export interface LiveGateOptions {
+  readonly hub: ScanHub;
+  readonly world: World;
+  /** Starts watching what the set consults, and stops watching the rest. */
+  readonly followSources: (sources: readonly SourceSpec[]) => void;
+  readonly log: Log;
+}
+
+const MAX_REPORTED_PROBLEMS = 100;
+
+/** The gate in force. It is replaced whole, and only by a valid one whose scan data is ready. */
+export class LiveGate extends EventEmitter<{ loaded: [Gate]; failed: [errors: readonly string[]] }> {
+  current: Gate | undefined;
+  readonly #options: LiveGateOptions;
+  #loadedAt: number | undefined;
+  #errors: readonly string[] = [];
+  #warnings: readonly string[] = [];
+
+  constructor(options: LiveGateOptions) {
+    super();
+    this.#options = options;
+  }
+
+  async offer({ set, problems }: Pick<Loaded, 'set' | 'problems'>): Promise<void> {
+    const { hub, world, followSources, log } = this.#options;
+    if (!set) return this.fail(problems.filter(isError).map(formatProblem));
+    const scans = await hub.prepare(set.scan);
+    const previous = this.current?.set;
+    const gate = { set, scans, world };
+    this.current = gate;
+    hub.retain(scans);
+    followSources(set.sources);
+
+    this.#loadedAt = Date.now();
+    this.#errors = [];
+    const linted = lintPolicySet(set, { now: this.#loadedAt, exploitData: suppliesExploitData(scans) });
+    this.#warnings = [...problems, ...linted].slice(0, MAX_REPORTED_PROBLEMS).map(formatProblem);
+    const { revision, mode, policies, exceptions, mutations } = this.status();
+    const change = previous && previous.mode !== mode ? `, in place of ${previous.mode}` : '';
+    log('info', `Policy revision ${revision} is in force, in ${mode} mode${change}`, {
+      event: 'policy-loaded',
+      revision,
+      previousRevision: previous?.revision,
+      mode,
+      policies,
+      exceptions,
+      mutations,
+    });
+    for (const warning of this.#warnings) log('warn', warning, { event: 'policy-warning', revision });
+    this.emit('loaded', gate);
+  }
+
+  fail(errors: readonly unknown[]): void {
+    this.#errors = errors.slice(0, MAX_REPORTED_PROBLEMS).map(errorMessage);
+    const revision = this.current?.set.revision;
+    const consequence = revision
+      ? `revision ${revision} stays in force`
+      : 'nothing is admitted until they are repaired';
+    this.#options.log('error', `The policy files are invalid; ${consequence}`, {
+      event: 'policy-reload-failed',
+      revision,
+      errors: this.#errors,
+    });
+    this.emit('failed', this.#errors);
+  }
+
+  status(): PolicyStatus {
+    const set = this.current?.set;
+    const now = Date.now();
+    const nextExpiry = set?.exceptions.reduce(
+      (next, { expiresAt = Infinity }) => (expiresAt > now ? Math.min(next, expiresAt) : next),
+      Infinity,
+    );
+    return {
+      revision: set?.revision,
+      mode: set?.mode,
+      loadedAt: this.#loadedAt,
+      current: set !== undefined && this.#errors.length === 0,
+      errors: this.#errors,
+      warnings: this.#warnings,
+      policies: set?.policies.length ?? 0,
+      exceptions: set?.exceptions.length ?? 0,
+      mutations: set?.mutations.length ?? 0,
+      nextExpiryAt: nextExpiry === Infinity ? undefined : nextExpiry,
+    };
+  }
+}

@@ -1,0 +1,21 @@
+import type { Decision, PatchOperation } from '../engine/decision.ts';
+import type { AdmissionRequest } from '../kube/request.ts';
+import type { PolicySet } from '../policy/policy-set.ts';
+
+/** A decision together with what it was about. */
+export interface Judgement {
+  readonly set: PolicySet;
+  readonly request: AdmissionRequest;
+  readonly decision: Decision;
+  /** What mutations asked for; in log mode it is not applied. */
+  readonly patch: readonly PatchOperation[];
+  /** The mutation rules that made the patch. */
+  readonly mutations: readonly string[];
+}
+
+export const isAdmitted = ({ outcome }: Decision): boolean => outcome !== 'denied';
+/** It would have been denied, and was let through. */
+export const isAlert = ({ outcome }: Decision): boolean => outcome === 'logged' || outcome === 'break-glass';
+
+export const subjectOf = ({ kind, namespace, name }: AdmissionRequest): string =>
+  `${kind} ${namespace && kind !== 'Namespace' ? `${namespace}/` : ''}${name}`;

@@ -1,0 +1,35 @@
+import { createHash } from 'node:crypto';
+import { joinApiVersion } from '../kube/kinds.ts';
+import { controllerOf, uidOf } from '../kube/ownership.ts';
+import type { Report } from './report.ts';
+
+export interface ObjectReference {
+  readonly apiVersion: string;
+  readonly kind: string;
+  readonly namespace: string;
+  readonly name: string;
+  readonly uid: string | undefined;
+}
+
+/** Whom a report is about: for a controller's pod, its owner, since the next pod has another name. */
+export function involvedIn({ judgement: { request } }: Report): ObjectReference {
+  const { group, version, kind, namespace, name } = request;
+  const object = request.object ?? request.oldObject;
+  const owner = kind === 'Pod' && controllerOf(object);
+  return owner
+    ? { ...owner, namespace }
+    : { apiVersion: joinApiVersion(group, version), kind, namespace, name, uid: uidOf(object) };
+}
+
+/** Equal for two reports that tell a person nothing new. */
+export function duplicateKey(report: Report): string {
+  const { kind, namespace, name } = involvedIn(report);
+  const { request, decision } = report.judgement;
+  const violations = report.violations.map(
+    ({ policy, rule, image, result, count }) => `${policy}/${rule} ${image} ${result} ${count}`,
+  );
+  // Hashed, since ten thousand of these are kept.
+  return createHash('sha256')
+    .update([kind, namespace, name, request.user, decision.outcome, ...violations].join('\n'))
+    .digest('base64');
+}
