@@ -1,0 +1,104 @@
+import { randomBytes } from 'node:crypto';
+import { truncateBytes } from '../kube/text.ts';
+import { isAlert } from '../reporting/judgement.ts';
+import type { Log } from '../reporting/log.ts';
+import { errorForStatus, Outbox, type CountDelivery } from '../reporting/outbox.ts';
+import type { Report } from '../reporting/report.ts';
+import { duplicateKey, involvedIn, type ObjectReference } from '../reporting/signal.ts';
+import { headlineOf, shortLine } from '../reporting/texts.ts';
+import { ApiError, hasStatus, pathOf, type ApiClient } from './client.ts';
+
+const EVENTS = { apiVersion: 'v1', resource: 'events' };
+/** The API server drops an Event whose message is longer. */
+export const MAX_EVENT_BYTES = 1024;
+const SPACING_MS = 100;
+const SHOWN_VIOLATIONS = 10;
+const REASONS = new Map([
+  ['denied', 'PolicyDenied'],
+  ['logged', 'PolicyViolationAdmitted'],
+  ['break-glass', 'BreakGlassUsed'],
+]);
+
+export function eventMessage(report: Report): string {
+  const lines = report.violations
+    .toSorted((a, b) => Number(a.action === 'audit') - Number(b.action === 'audit'))
+    .slice(0, SHOWN_VIOLATIONS)
+    .map(shortLine);
+  return truncateBytes(`${headlineOf(report)}: ${lines.join(' | ')}`, MAX_EVENT_BYTES);
+}
+
+export class EventRecorder {
+  readonly #client: ApiClient;
+  readonly #outbox: Outbox;
+  readonly #host: string;
+  readonly #policies: ObjectReference;
+
+  constructor(
+    client: ApiClient,
+    options: { namespace: string; name: string; host: string; log: Log; count: CountDelivery },
+  ) {
+    this.#client = client;
+    this.#host = options.host;
+    this.#outbox = new Outbox({ channel: 'events', log: options.log, count: options.count, spacingMs: SPACING_MS });
+    this.#policies = {
+      apiVersion: 'v1',
+      kind: 'ConfigMap',
+      namespace: options.namespace,
+      name: `${options.name}-policies`,
+      uid: undefined,
+    };
+  }
+
+  /** Audit-level violations get none, unless they would have been denials. */
+  report(report: Report): void {
+    const { request, decision } = report.judgement;
+    const spared = decision.violations.some(({ running }) => running) ? 'RunningWorkloadViolates' : undefined;
+    const reason = request.stored ? 'NewlyViolating' : (REASONS.get(decision.outcome) ?? spared);
+    if (!reason || request.dryRun) return;
+    this.#outbox.post(duplicateKey(report), isAlert(decision), () =>
+      this.#sender(involvedIn(report), 'Warning', reason, eventMessage(report)),
+    );
+  }
+
+  policies(type: 'Normal' | 'Warning', reason: string, message: string): void {
+    this.#outbox.post(`${reason} ${message}`, true, () =>
+      this.#sender(this.#policies, type, reason, truncateBytes(message, MAX_EVENT_BYTES)),
+    );
+  }
+
+  idle(): Promise<void> {
+    return this.#outbox.idle();
+  }
+
+  #sender(involvedObject: ObjectReference, type: string, reason: string, message: string): () => Promise<void> {
+    const now = new Date().toISOString().replace(/\.\d+Z/, 'Z');
+    // Named here, so that a retry of a call that did succeed makes no second Event.
+    const metadata = { name: `pratique.${randomBytes(8).toString('hex')}` };
+    const origin = {
+      source: { component: 'pratique' },
+      reportingComponent: 'pratique.dev/pratique',
+      reportingInstance: this.#host,
+    };
+    const body = {
+      apiVersion: 'v1',
+      kind: 'Event',
+      metadata,
+      involvedObject,
+      type,
+      reason,
+      message,
+      count: 1,
+      firstTimestamp: now,
+      lastTimestamp: now,
+      ...origin,
+    };
+    return async () => {
+      try {
+        await this.#client.call('POST', pathOf(EVENTS, involvedObject.namespace || 'default'), { body });
+      } catch (error) {
+        if (hasStatus(error, 409)) return;
+        throw error instanceof ApiError && error.status > 0 ? errorForStatus(error.status, error.message) : error;
+      }
+    };
+  }
+}

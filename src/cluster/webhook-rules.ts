@@ -1,0 +1,122 @@
+/** From what the policies need to the rules of a webhook configuration. Every resource is named; none is `*`. */
+import type { Interest } from '../engine/model.ts';
+import { BUILT_IN_KINDS, guessResource } from '../kube/kinds.ts';
+import { OPERATIONS, type Operation } from '../kube/request.ts';
+import { compareText } from '../kube/text.ts';
+import type { Discovered } from './discovery.ts';
+
+export type WebhookRule = {
+  apiGroups: string[];
+  apiVersions: string[];
+  operations: string[];
+  resources: string[];
+  scope: '*';
+};
+
+interface Target {
+  readonly group: string;
+  readonly resource: string;
+}
+
+/** What the control plane needs in order to work at all. A policy must name these; a wildcard never reaches them. */
+const VITAL_RESOURCES = new Set([
+  'events',
+  'nodes',
+  'endpoints',
+  'endpointslices',
+  'bindings',
+  'csinodes',
+  'volumeattachments',
+  'certificatesigningrequests',
+  'ipaddresses',
+  'servicecidrs',
+]);
+const VITAL_GROUPS =
+  /^(?:authentication|authorization|admissionregistration|apiregistration|coordination|flowcontrol\.apiserver|internal\.apiserver)\.k8s\.io$/;
+const VITAL_SUBRESOURCES = new Set(['status', 'binding', 'token', 'finalize', 'approval']);
+const POD_SPEC_SUBRESOURCES = ['pods/ephemeralcontainers', 'pods/resize'];
+
+const isLease = ({ group, resource }: Target): boolean =>
+  resource.startsWith('leases') && (group === '*' || group === 'coordination.k8s.io');
+const isWritable = ({ verbs }: Discovered): boolean =>
+  verbs.some((verb) => ['create', 'update', 'delete'].includes(verb));
+
+function isSafeForWildcard(found: Discovered): boolean {
+  const [resource = '', subResource = ''] = found.resource.split('/');
+  const isBuiltInGroup = found.group === '' || found.group.endsWith('.k8s.io');
+  return (
+    isWritable(found) &&
+    !(isBuiltInGroup && VITAL_RESOURCES.has(resource)) &&
+    !VITAL_GROUPS.test(found.group) &&
+    !VITAL_SUBRESOURCES.has(subResource)
+  );
+}
+
+/** Whether the cluster must be asked what it serves. */
+export const needsDiscovery = (interest: Interest): boolean =>
+  'kind' in interest ? BUILT_IN_KINDS.get(interest.kind)?.group !== interest.group : interest.resource.includes('*');
+
+function targetsOf(interest: Interest, served: readonly Discovered[]): readonly Target[] {
+  const { group } = interest;
+  const inGroup = (actual: string): boolean => group === '*' || group === actual;
+  if ('resource' in interest) {
+    if (!needsDiscovery(interest)) return [interest];
+    const [resource, subResource = ''] = interest.resource.split('/');
+    return served.filter((found) => {
+      const [main, sub = ''] = found.resource.split('/');
+      const isNamed = resource === main && !VITAL_SUBRESOURCES.has(sub);
+      return (
+        inGroup(found.group) &&
+        (subResource === '*' || subResource === sub) &&
+        (isNamed || (resource === '*' && isSafeForWildcard(found)))
+      );
+    });
+  }
+  const { kind } = interest;
+  if (kind === '*')
+    return served.filter((found) => inGroup(found.group) && !found.resource.includes('/') && isSafeForWildcard(found));
+  const builtIn = BUILT_IN_KINDS.get(kind);
+  if (builtIn?.group === group) return [builtIn];
+  const ofKind = served.filter((found) => found.kind === kind && inGroup(found.kindGroup));
+  const mains = ofKind.filter(({ resource }) => !resource.includes('/'));
+  // A kind that is not installed yet gets its likely name, so that its first object is already judged.
+  return mains.length > 0 ? mains : ofKind.length > 0 ? ofKind : [{ group, resource: guessResource(kind) }];
+}
+
+export function webhookRules(
+  interests: readonly Interest[],
+  served: readonly Discovered[],
+  webhook: 'validate' | 'mutate',
+): WebhookRule[] {
+  const wanted = new Map<string, Set<Operation>>();
+  const want = ({ group, resource }: Target, versions: readonly string[], operations: readonly Operation[]): void => {
+    for (const version of versions) {
+      const key = `${group} ${version} ${resource}`;
+      wanted.set(key, new Set([...(wanted.get(key) ?? []), ...operations]));
+    }
+  };
+  for (const interest of interests) {
+    for (const target of targetsOf(interest, served)) {
+      if (isLease(target)) continue;
+      want(target, 'versions' in interest ? interest.versions : ['*'], interest.operations);
+      const changesPods =
+        'kind' in interest &&
+        target.group === '' &&
+        target.resource === 'pods' &&
+        interest.operations.includes('UPDATE');
+      if (changesPods && webhook === 'validate')
+        for (const resource of POD_SPEC_SUBRESOURCES) want({ group: '', resource }, ['*'], ['UPDATE']);
+    }
+  }
+
+  const rules = new Map<string, WebhookRule>();
+  for (const [key, set] of [...wanted].sort(([a], [b]) => compareText(a, b))) {
+    const [group = '', version = '', resource = ''] = key.split(' ');
+    const operations = OPERATIONS.filter((operation) => set.has(operation));
+    const id = `${group} ${version} ${operations.join()}`;
+    const rule = rules.get(id) ?? { apiGroups: [group], apiVersions: [version], operations, resources: [], scope: '*' };
+    rules.set(id, rule);
+    rule.resources.push(resource);
+  }
+  return [...rules.values()];
+}

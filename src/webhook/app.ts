@@ -1,0 +1,165 @@
+import { TLSSocket } from 'node:tls';
+import Koa from 'koa';
+import { judgeMutation, judgeValidation, type Gate } from '../admission/judge.ts';
+import { JsonTextError } from '../kube/json-text.ts';
+import { InvalidReview, type AdmissionRequest } from '../kube/request.ts';
+import type { Logger } from '../reporting/log.ts';
+import type { Metrics } from '../reporting/metrics.ts';
+import type { Report } from '../reporting/report.ts';
+import { BodyRefused, readBody } from './body.ts';
+import { checkPolicyConfigMap } from './policy-check.ts';
+import { answerFor, envelopeIn, patienceFor, readReview, refusal, writeReview, type Answer } from './review.ts';
+
+export interface WebhookOptions {
+  readonly gate: () => Gate | undefined;
+  readonly isDraining: () => boolean;
+  readonly logger: Logger;
+  readonly metrics: Metrics;
+  /** Hands a report to Events and notifications. It must not wait for them. */
+  readonly signal: (report: Report) => void;
+  /** The common names that a client certificate may have. Undefined: any that the authority signed. */
+  readonly clientNames?: readonly string[] | undefined;
+}
+
+const WEBHOOKS = new Map([
+  ['/validate', 'validate'],
+  ['/mutate', 'mutate'],
+  ['/policies', 'policies'],
+]);
+
+export function createWebhookApp(options: WebhookOptions): Koa {
+  const { logger, metrics, clientNames } = options;
+
+  /** When there is no verdict, the mode decides: log never blocks, and block never guesses. */
+  const followMode = (gate: Gate | undefined, code: number, reason: string, message: string): Answer =>
+    gate?.set.mode === 'log'
+      ? { allowed: true, warnings: [`${message} It is admitted because the mode is log.`] }
+      : refusal(code, reason, message);
+
+  const judge = async (
+    webhook: string,
+    request: AdmissionRequest,
+    query: string,
+    startedAt: number,
+  ): Promise<Answer> => {
+    const gate = options.gate();
+    try {
+      if (webhook === 'policies') return checkPolicyConfigMap(request, logger.log);
+      if (!gate) {
+        metrics.failure('not-ready');
+        return refusal(
+          503,
+          'ServiceUnavailable',
+          'Pratique has no valid policy set yet, so it admits nothing. Its log and /status say why.',
+        );
+      }
+      const deadline = Date.now() + patienceFor(query) - (performance.now() - startedAt);
+      const judged = (webhook === 'mutate' ? judgeMutation : judgeValidation)(gate, request, { deadline });
+      const report = judged instanceof Promise ? await judged : judged;
+      const answer = answerFor(report);
+      const { decision, patch } = report.judgement;
+      const duration = performance.now() - startedAt;
+      // Validation follows, and writes the request's one line, unless a mutation has something to say.
+      if (webhook === 'validate' || patch.length + decision.violations.length + decision.exceptions.length > 0)
+        logger.decision(report, webhook, duration);
+      metrics.decision(report, webhook, duration);
+      if (decision.violations.length > 0 && !request.dryRun) options.signal(report);
+      return answer;
+    } catch (error) {
+      const { uid, kind, namespace, name, user } = request;
+      metrics.failure('internal');
+      logger.log('error', 'Internal error while judging a request', {
+        event: 'internal-error',
+        uid,
+        kind,
+        namespace,
+        name,
+        user,
+        mode: gate?.set.mode,
+        ...traceOf(error),
+      });
+      if (webhook === 'policies')
+        return {
+          allowed: true,
+          warnings: ['Pratique could not check these policy files because of an internal error.'],
+        };
+      return followMode(
+        gate,
+        500,
+        'InternalError',
+        `Pratique could not judge this request because of an internal error; its log has the details under uid ${uid}.`,
+      );
+    }
+  };
+
+  const refuseBody = (ctx: Koa.Context, error: unknown, text: string): void => {
+    if (!(error instanceof BodyRefused || error instanceof JsonTextError || error instanceof InvalidReview))
+      throw error;
+    const [status, head] = error instanceof BodyRefused ? [error.status, error.head] : [400, text];
+    const message = `Pratique cannot read this review: ${error.message}.`;
+    metrics.failure(status === 400 ? 'malformed' : status === 413 ? 'too-large' : 'overloaded');
+    // An HTTP error would leave the verdict to failurePolicy, and make a huge object a way past the gate.
+    const envelope = ctx.querystring.includes('timeout=') ? envelopeIn(head) : undefined;
+    logger.log('warn', message, { event: 'review-refused', status, uid: envelope?.uid });
+    if (envelope) respond(ctx, 200, writeReview(envelope, followMode(options.gate(), status, 'BadRequest', message)));
+    else respondWithFailure(ctx, status, message);
+  };
+
+  const app = new Koa();
+  app.on('error', (error: unknown, ctx: Koa.Context) => {
+    // A client that hangs up is not our fault.
+    if (ctx.writable)
+      logger.log('error', 'Internal error in the webhook server', { event: 'internal-error', ...traceOf(error) });
+  });
+  app.use(async (ctx) => {
+    const startedAt = performance.now();
+    const webhook = WEBHOOKS.get(ctx.path);
+    if (clientNames && !isNamedClient(ctx.socket, clientNames)) {
+      metrics.failure('unauthenticated');
+      respondWithFailure(ctx, 403, 'The client certificate has none of the names in --client-name.');
+    } else if (!webhook) respondWithFailure(ctx, 404, 'Send an AdmissionReview to /validate or /mutate.');
+    else if (ctx.method !== 'POST') {
+      ctx.set('allow', 'POST');
+      respondWithFailure(ctx, 405, 'Send an AdmissionReview with POST.');
+    } else {
+      let text = '';
+      try {
+        text = await readBody(ctx.req);
+        const review = readReview(text);
+        respond(ctx, 200, writeReview(review, await judge(webhook, review.request, ctx.querystring, startedAt)));
+      } catch (error) {
+        refuseBody(ctx, error, text);
+      }
+    }
+    // The API server would otherwise keep using its connection to a pod that is going away.
+    if (options.isDraining()) ctx.set('connection', 'close');
+  });
+  return app;
+}
+
+function respond(ctx: Koa.Context, status: number, json: string): void {
+  ctx.status = status;
+  ctx.set('content-type', 'application/json');
+  ctx.body = json;
+}
+
+const respondWithFailure = (ctx: Koa.Context, code: number, message: string): void =>
+  respond(ctx, code, JSON.stringify({ apiVersion: 'v1', kind: 'Status', status: 'Failure', code, message }));
+
+const namedClients = new WeakMap<object, boolean>();
+
+function isNamedClient(socket: object, names: readonly string[]): boolean {
+  if (!namedClients.has(socket))
+    namedClients.set(
+      socket,
+      socket instanceof TLSSocket && names.includes(String(socket.getPeerCertificate().subject?.CN)),
+    );
+  return namedClients.get(socket) === true;
+}
+
+/** The type and the stack, without the message: an unforeseen error may quote the object. */
+function traceOf(error: unknown): { error: string; stack: string[] } {
+  if (!(error instanceof Error)) return { error: typeof error, stack: [] };
+  const frames = (error.stack ?? '').replace(error.message, '').split('\n');
+  return { error: error.name, stack: frames.filter((line) => line.startsWith('    at ')).map((line) => line.trim()) };
+}

@@ -1,0 +1,62 @@
+/** Refuses a broken policy ConfigMap when it is applied, so that a bad commit fails at sync. */
+import { basename } from 'node:path';
+import { at, jsonEqual, type JsonObject } from '../kube/json.ts';
+import type { AdmissionRequest } from '../kube/request.ts';
+import { oneLine, plural, truncateBytes } from '../kube/text.ts';
+import { compilePolicySet } from '../policy/compile/index.ts';
+import { isPolicyFileName, POLICY_LABEL } from '../policy/documents.ts';
+import { filesOf } from '../policy/origin.ts';
+import { formatProblem, isError } from '../policy/problem.ts';
+import type { Log } from '../reporting/log.ts';
+import { refusal, type Answer } from './review.ts';
+
+export const SKIP_ANNOTATION = 'pratique.dev/skip-validation';
+const SHOWN_ERRORS = 20;
+
+function errorsIn(configMap: JsonObject): string[] {
+  const { name, files: inner } = filesOf(configMap);
+  const files = inner.map(({ path, bytes }) => ({ path: basename(path), bytes }));
+  const { problems } = compilePolicySet(
+    files.filter(({ path }) => isPolicyFileName(path)).map(({ path, bytes }) => ({ path, read: () => bytes })),
+    {
+      label: name,
+      // Files in other ConfigMaps may arrive later in the same sync; the reload checks those.
+      readNamed: (named) => files.filter(({ path }) => path === named),
+    },
+  );
+  return problems.filter(isError).map(formatProblem);
+}
+
+export function checkPolicyConfigMap(
+  { kind, object, oldObject, name, user, dryRun }: AdmissionRequest,
+  log: Log,
+): Answer {
+  const isChecked = kind === 'ConfigMap' && at(object, 'metadata', 'labels', POLICY_LABEL) !== undefined;
+  if (!object || !isChecked || at(object, 'metadata', 'annotations', SKIP_ANNOTATION) === 'true')
+    return { allowed: true };
+  if (oldObject && jsonEqual(object.data, oldObject.data) && jsonEqual(object.binaryData, oldObject.binaryData))
+    return { allowed: true };
+  const errors = errorsIn(object);
+  if (errors.length === 0) return { allowed: true };
+
+  const shown = errors.slice(0, SHOWN_ERRORS);
+  // What is stored is broken too, so there is nothing to protect, and this may be one step of a repair.
+  if (oldObject && errorsIn(oldObject).length > 0)
+    return {
+      allowed: true,
+      warnings: shown.slice(0, 10).map((error) => truncateBytes(oneLine(`Still invalid: ${error}`), 256)),
+    };
+  if (!dryRun)
+    log('warn', `A broken policy ConfigMap was refused`, { event: 'policy-refused', name, user, errors: shown });
+  const more =
+    errors.length > shown.length ? [`and ${errors.length - shown.length} more; "pratique lint" lists them all`] : [];
+  return refusal(
+    403,
+    'Forbidden',
+    [
+      `The policy files in ConfigMap ${name} have ${plural(errors.length, 'error')}, so the policies in force stay as they are:`,
+      ...shown,
+      ...more,
+    ].join('\n'),
+  );
+}
