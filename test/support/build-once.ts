@@ -1,1 +1,7 @@
-export default function buildOnce() {}
+import { execFileSync } from 'node:child_process';
+import { resolve } from 'node:path';
+
+/** Tests run the built command, as users do. */
+export default function buildOnce() {
+  execFileSync(process.execPath, [resolve(import.meta.dirname, '../tools/build.ts'), '--keep'], { stdio: 'inherit' });
+}

@@ -1,0 +1,92 @@
+/** Manifests and AdmissionReviews from files, directories and standard input. */
+import { readFileSync, statSync } from 'node:fs';
+import { withServerDefaults } from '../kube/defaults.ts';
+import type { FieldPath } from '../kube/field-path.ts';
+import { asString, isObject, type JsonObject } from '../kube/json.ts';
+import type { KindInfo } from '../kube/kinds.ts';
+import { kindDefinedBy, requestFor, type ManifestOptions } from '../kube/manifest-request.ts';
+import { podOf } from '../kube/ownership.ts';
+import { InvalidReview, readRequest, type AdmissionRequest } from '../kube/request.ts';
+import { isPolicyFileName, parseFile } from '../policy/documents.ts';
+import { describeFileError, listFiles } from '../policy/files.ts';
+import { errorAt, startOf, type Place, type Problem } from '../policy/problem.ts';
+import type { Located } from '../policy/site.ts';
+
+export interface Input {
+  readonly file: string;
+  readonly request: AdmissionRequest;
+  /** Where a field of the object was written. */
+  readonly locate: (path: FieldPath) => Place;
+}
+
+export interface Manifest extends Located {
+  readonly file: string;
+  readonly value: JsonObject;
+}
+
+export const MAX_INPUT_BYTES = 256 * 1024 * 1024;
+/** These sit beside manifests in a repository, and are never sent to a cluster. */
+const NOT_FOR_THE_CLUSTER = /^(?:kustomize\.config\.k8s\.io|pratique\.dev)\//;
+
+export function readManifests(paths: readonly string[], problems: Problem[]): Manifest[] {
+  const attempt = <T>(path: string, read: () => T[]): T[] => {
+    try {
+      return read();
+    } catch (error) {
+      problems.push(errorAt(startOf(path), `it cannot be read: ${describeFileError(error)}`));
+      return [];
+    }
+  };
+  const files = paths.flatMap((path) =>
+    path === '-'
+      ? path
+      : attempt(path, () => listFiles(path).filter((file) => file === path || isPolicyFileName(file))),
+  );
+  return files
+    .flatMap((file) =>
+      attempt(file, () => {
+        if (file !== '-' && statSync(file).size > MAX_INPUT_BYTES)
+          throw new Error(`it is larger than the limit of ${MAX_INPUT_BYTES / 2 ** 20} MiB`);
+        return parseFile({ path: file, bytes: readFileSync(file === '-' ? 0 : file) }, problems, false).map(
+          (document) => ({ ...document, file }),
+        );
+      }),
+    )
+    .flatMap((document) => {
+      const { value } = document;
+      if (isObject(value))
+        return NOT_FOR_THE_CLUSTER.test(asString(value.apiVersion) ?? '') ? [] : [{ ...document, value }];
+      problems.push(errorAt(document.locate([]), 'it is not a Kubernetes object: apiVersion and kind are required'));
+      return [];
+    });
+}
+
+export const kindsDefinedIn = (manifests: readonly Manifest[]): KindInfo[] =>
+  manifests.flatMap(({ value }) => kindDefinedBy(value) ?? []);
+
+/** The requests that a cluster would make of these manifests. An AdmissionReview is taken as it is. */
+export function toInputs(manifests: readonly Manifest[], options: ManifestOptions, problems: Problem[]): Input[] {
+  return manifests.flatMap((manifest) => {
+    const { file, value } = manifest;
+    const isReview = value.kind === 'AdmissionReview';
+    const locate = (path: FieldPath): Place => manifest.locate(isReview ? ['request', 'object', ...path] : path);
+    try {
+      const request = isReview ? readRequest(value.request) : requestFor(withServerDefaults(value), options);
+      if (!isReview) requireContainers(value);
+      return [{ file, request, locate }];
+    } catch (error) {
+      if (!(error instanceof InvalidReview)) throw error;
+      problems.push(errorAt(manifest.locate([]), error.message));
+      return [];
+    }
+  });
+}
+
+/** A slip of indentation leaves a workload with no images to judge, which must not read as a pass. */
+function requireContainers(object: JsonObject): void {
+  const pod = podOf(object);
+  if (pod?.containers.length === 0)
+    throw new InvalidReview(
+      `this ${asString(object.kind)} has no containers at ${[...pod.path, 'spec', 'containers'].join('.')}`,
+    );
+}

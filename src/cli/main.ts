@@ -1,0 +1,130 @@
+import { Command, CommanderError, Option } from 'commander';
+import { oneLine } from '../kube/text.ts';
+import type { CheckOptions } from './check.ts';
+import type { InitOptions } from './init.ts';
+import type { LintOptions } from './lint.ts';
+import {
+  durationOption,
+  modeOption,
+  namespaceOption,
+  nowOption,
+  outputOption,
+  ownNamespaceOption,
+  policiesOption,
+  portOption,
+  repeatable,
+  resourcesOption,
+} from './options.ts';
+import { version } from './package.ts';
+import type { ServeOptions } from './serve.ts';
+import { STARTERS } from './starters.ts';
+import { EXIT, UsageError } from './terminal.ts';
+
+// Each command is imported when it runs, so that `check` does not pay for the server.
+const program = new Command('pratique')
+  .description('Keeps vulnerable images out of Kubernetes, and enforces the rules that you keep in Git.')
+  .version(version())
+  .showSuggestionAfterError()
+  .exitOverride()
+  .addHelpText('after', '\nExit status: 0 passes, 1 something is denied or fails, 2 bad usage or input.');
+
+const finish = (status: number): void => void (process.exitCode = status);
+
+program
+  .command('init')
+  .description('scaffold a policy repository')
+  .argument('[directory]', 'where to create it', '.')
+  .addOption(new Option('--starter <name>', 'the first policy').choices(Object.keys(STARTERS)).default('log-only'))
+  .action(async (directory: string, options: InitOptions) =>
+    finish((await import('./init.ts')).init(directory, options)),
+  );
+
+program
+  .command('lint')
+  .description('find errors and likely mistakes in a policy set')
+  .addOption(policiesOption())
+  .addOption(outputOption('json'))
+  .addOption(nowOption())
+  .option('--strict', 'fail on warnings too')
+  .action(async (options: LintOptions) => finish(await (await import('./lint.ts')).lint(options)));
+
+program
+  .command('check')
+  .description('judge manifests or AdmissionReviews as the webhook would')
+  .argument('<files...>', 'files, directories, or - for standard input')
+  .addOption(policiesOption())
+  .addOption(outputOption('json'))
+  .addOption(modeOption())
+  .addOption(nowOption())
+  .addOption(namespaceOption())
+  .addOption(resourcesOption())
+  .option('--user <name>', 'who makes the request')
+  .addOption(repeatable('--group <name>', 'a group of that user'))
+  .option('--kubeconfig <file>', 'take namespaces, sources and Trivy Operator reports from this cluster')
+  .addOption(ownNamespaceOption())
+  .option('--explain', 'say why each policy and exception did or did not apply')
+  .action(async (files: string[], options: CheckOptions) =>
+    finish(await (await import('./check.ts')).check(files, options)),
+  );
+
+program
+  .command('reports')
+  .description('work with scan reports')
+  .command('compact')
+  .description('shrink scanner output for Git')
+  .argument('<files...>', 'reports, or directories of them')
+  .requiredOption('--out <directory>', 'where to write them')
+  .option('--image <reference>', 'the image, for a report that does not name it')
+  .option('--provides <kinds>', 'what was scanned for, such as vulnerabilities,secrets', (text) => text.split(','))
+  .action(async (files: string[], options: { out: string; image?: string; provides?: string[] }) =>
+    finish(await (await import('./reports.ts')).compactReports(files, options)),
+  );
+
+program
+  .command('serve')
+  .description('run the admission webhook')
+  .addOption(policiesOption())
+  .option('--host <address>', 'the address to listen on (default: all)')
+  .addOption(portOption('--port <port>', 'for /validate and /mutate, over TLS', 8443))
+  .addOption(portOption('--ops-port <port>', 'for /healthz, /readyz, /metrics and /status', 8080))
+  .option('--tls-dir <directory>', 'serve tls.crt and tls.key from here (default: a self-managed certificate)')
+  .option('--client-ca <file>', 'require a client certificate from this authority')
+  .addOption(repeatable('--client-name <name>', 'a common name that the client certificate may have'))
+  .option('--kubeconfig <file>', "the cluster (default: the pod's own)")
+  .option('--no-cluster', 'run without a cluster')
+  .addOption(ownNamespaceOption())
+  .option('--name <name>', 'of the Service, the Lease and the webhook configurations', 'pratique')
+  .addOption(
+    durationOption(
+      '--cert-lifetime <duration>',
+      'of a self-managed certificate, which is renewed after two thirds of it',
+      '365d',
+    ),
+  )
+  .addOption(durationOption('--cert-overlap <duration>', 'between the steps of a certificate rotation', '1m'))
+  .addOption(durationOption('--drain <duration>', 'how long to keep answering after SIGTERM', '5s'))
+  .addOption(durationOption('--poll <duration>', 'how often files are checked even without a change event', '10s'))
+  .option('--no-file-events', 'rely on --poll alone')
+  .addOption(
+    new Option('--log-level <level>', 'the least severe lines to write')
+      .choices(['info', 'warn', 'error'])
+      .default('info'),
+  )
+  .action(async (options: ServeOptions) => finish(await (await import('./serve.ts')).serve(options)));
+
+// A reader such as `head` that stops early is not an error.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') process.exitCode = EXIT.badInput;
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? EXIT.passed : EXIT.badInput);
+  const text =
+    error instanceof UsageError
+      ? oneLine(error.message)
+      : `internal error: ${error instanceof Error ? error.stack : String(error)}`;
+  // Not 1, which would read as a verdict.
+  process.stderr.write(`pratique: ${text}\n`, () => process.exit(EXIT.badInput));
+}

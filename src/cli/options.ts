@@ -1,0 +1,45 @@
+/** Command-line options that several commands share, and the parsers of their values. */
+import { InvalidArgumentError, Option } from 'commander';
+import { parseDuration, parseInstant } from '../kube/time.ts';
+
+function invalid(expected: string): never {
+  throw new InvalidArgumentError(`It must be ${expected}.`);
+}
+
+export const repeatable = (flags: string, description: string): Option =>
+  new Option(flags, `${description}; repeatable`).argParser((value: string, earlier: string[] | undefined) => [
+    ...(earlier ?? []),
+    value,
+  ]);
+
+export const durationOption = (flags: string, description: string, fallback: string): Option =>
+  new Option(flags, description)
+    .argParser((text) => parseDuration(text) ?? invalid('a duration such as 30s, 4h or 7d'))
+    .default(parseDuration(fallback), fallback);
+
+export const portOption = (flags: string, description: string, fallback: number): Option =>
+  new Option(flags, description)
+    .argParser((text) =>
+      /^\d+$/.test(text) && Number(text) < 65_536 ? Number(text) : invalid('a port from 0 to 65535'),
+    )
+    .default(fallback);
+
+export const policiesOption = (): Option =>
+  repeatable('-p, --policies <path>', 'a policy file or directory, or - for standard input').makeOptionMandatory();
+export const outputOption = (...formats: string[]): Option =>
+  new Option('-o, --output <format>', 'the output format').choices(['text', ...formats]).default('text');
+export const modeOption = (): Option =>
+  new Option('--mode <mode>', 'judge in this mode, whatever Settings say').choices(['log', 'block']);
+export const namespaceOption = (): Option =>
+  new Option('-n, --namespace <name>', 'for objects that name none (default: "default")');
+export const resourcesOption = (): Option =>
+  repeatable('--resources <path>', 'Namespaces, owners and other objects that policies consult');
+export const ownNamespaceOption = (): Option =>
+  new Option('--own-namespace <name>', 'where Pratique runs, which is exempt')
+    .env('POD_NAMESPACE')
+    .default('pratique-system');
+
+export const nowOption = (): Option =>
+  new Option('--now <time>', 'judge as of this date or RFC 3339 time').argParser(
+    (text) => parseInstant(text) ?? invalid('a date such as 2027-03-01, or a time such as 2027-03-01T12:00:00Z'),
+  );

@@ -1,0 +1,84 @@
+/** What the one-shot commands share: a policy set, its scan data and, when asked for, a cluster. */
+import type { Gate } from '../admission/judge.ts';
+import type { World } from '../admission/world.ts';
+import type { ApiClient } from '../cluster/client.ts';
+import type { ClusterWorld } from '../cluster/world.ts';
+import { errorMessage, plural } from '../kube/text.ts';
+import { SECOND } from '../kube/time.ts';
+import type { WatchResources } from '../kube/watch.ts';
+import { loadPolicySet, type LoadOptions } from '../policy/load.ts';
+import type { PolicySet } from '../policy/policy-set.ts';
+import { isError, type Problem } from '../policy/problem.ts';
+import { createScanHub } from '../scanners/hub.ts';
+import { printProblems, UsageError } from './terminal.ts';
+
+/** How long a command waits for the facts about one object. */
+export const PATIENCE_MS = 30 * SECOND;
+
+export interface ClusterConnection {
+  readonly client: ApiClient;
+  readonly world: ClusterWorld;
+  readonly watchResources: WatchResources;
+  close(): void;
+}
+
+/** Without a file, the cluster is kubectl's current one. */
+export async function openCluster(kubeconfig: string | undefined): Promise<ClusterConnection> {
+  const [{ connect }, { Watches }, { ClusterWorld }] = await Promise.all([
+    import('../cluster/client.ts'),
+    import('../cluster/list-watch.ts'),
+    import('../cluster/world.ts'),
+  ]);
+  const client = await connect(kubeconfig === undefined ? 'default' : { file: kubeconfig }).catch((error: unknown) =>
+    Promise.reject(new UsageError(errorMessage(error))),
+  );
+  // What fails is said in the verdicts that it affects.
+  const watches = new Watches(client, () => {});
+  const close = (): void => {
+    watches.stop();
+    client.close();
+  };
+  return { client, world: new ClusterWorld(client, watches), watchResources: watches.resources, close };
+}
+
+/** Prints the errors and stops the command when there are any. */
+export function requireNoErrors(problems: readonly Problem[], what: string): void {
+  const errors = problems.filter(isError);
+  printProblems(errors);
+  if (errors.length > 0) throw new UsageError(`${what} ${plural(errors.length, 'error')}`);
+}
+
+export function requirePolicySet(paths: readonly string[], options: LoadOptions): PolicySet {
+  const { set, problems } = loadPolicySet(paths, options);
+  requireNoErrors(problems, 'the policy set has');
+  if (!set) throw new UsageError('the policy set could not be loaded');
+  return set;
+}
+
+/** Loads the set's scan data for as long as `use` runs. */
+export async function withGate<T>(
+  set: PolicySet,
+  world: World,
+  cluster: ClusterConnection | undefined,
+  use: (gate: Gate) => Promise<T>,
+): Promise<T> {
+  const hub = createScanHub({ log: () => {}, watchResources: cluster?.watchResources });
+  try {
+    return await use({ set, world, scans: await hub.prepare(set.scan) });
+  } finally {
+    await hub.close();
+  }
+}
+
+const CONCURRENCY = 16;
+
+/** Keeps the order, and lets slow lookups overlap. */
+export async function mapConcurrently<T, R>(items: readonly T[], map: (item: T) => Promise<R>): Promise<R[]> {
+  const results: R[] = [];
+  const queue = items.entries();
+  const work = async (): Promise<void> => {
+    for (const [index, item] of queue) results[index] = await map(item);
+  };
+  await Promise.all(Array.from({ length: CONCURRENCY }, work));
+  return results;
+}

@@ -1,0 +1,7 @@
+/** The folders of examples/starters. */
+export const STARTERS = {
+  'log-only': 'admits everything and logs violations',
+  'no-criticals': 'blocks critical vulnerabilities and exposed secrets',
+  'image-lists': 'blocks images by an allow list and a block list',
+  'blocked-cves': 'blocks a list of CVEs',
+};

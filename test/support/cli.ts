@@ -1,0 +1,18 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { resolve } from 'node:path';
+
+export const ROOT = resolve(import.meta.dirname, '../..');
+export const BIN = resolve(ROOT, 'dist/pratique.js');
+
+export async function run(command, args, { input = '', cwd = ROOT, env = {} } = {}) {
+  const child = spawn(command, args, { cwd, env: { ...process.env, FORCE_COLOR: '0', ...env } });
+  const output = { stdout: '', stderr: '' };
+  for (const name of ['stdout', 'stderr']) child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
+  child.stdin.on('error', () => {}).end(input);
+  const [code] = await once(child, 'close');
+  return { code, ...output };
+}
+
+/** Runs the built command. */
+export const pratique = (args, options) => run(process.execPath, [BIN, ...args], options);
