@@ -28,23 +28,29 @@ export const MAX_INPUT_BYTES = 256 * 1024 * 1024;
 /** These sit beside manifests in a repository, and are never sent to a cluster. */
 const NOT_FOR_THE_CLUSTER = /^(?:kustomize\.config\.k8s\.io|pratique\.dev)\//;
 
+function attempt<T>(path: string, problems: Problem[], read: () => T[]): T[] {
+  try {
+    return read();
+  } catch (error) {
+    problems.push(errorAt(startOf(path), `it cannot be read: ${describeFileError(error)}`));
+    return [];
+  }
+}
+
+export const listInputs = (paths: readonly string[], problems: Problem[]): string[] => [
+  ...new Set(
+    paths.flatMap((path) =>
+      path === '-'
+        ? path
+        : attempt(path, problems, () => listFiles(path).filter((file) => file === path || isPolicyFileName(file))),
+    ),
+  ),
+];
+
 export function readManifests(paths: readonly string[], problems: Problem[]): Manifest[] {
-  const attempt = <T>(path: string, read: () => T[]): T[] => {
-    try {
-      return read();
-    } catch (error) {
-      problems.push(errorAt(startOf(path), `it cannot be read: ${describeFileError(error)}`));
-      return [];
-    }
-  };
-  const files = paths.flatMap((path) =>
-    path === '-'
-      ? path
-      : attempt(path, () => listFiles(path).filter((file) => file === path || isPolicyFileName(file))),
-  );
-  return files
+  return listInputs(paths, problems)
     .flatMap((file) =>
-      attempt(file, () => {
+      attempt(file, problems, () => {
         if (file !== '-' && statSync(file).size > MAX_INPUT_BYTES)
           throw new Error(`it is larger than the limit of ${MAX_INPUT_BYTES / 2 ** 20} MiB`);
         return parseFile({ path: file, bytes: readFileSync(file === '-' ? 0 : file) }, problems, false).map(
@@ -63,6 +69,9 @@ export function readManifests(paths: readonly string[], problems: Problem[]): Ma
 
 export const kindsDefinedIn = (manifests: readonly Manifest[]): KindInfo[] =>
   manifests.flatMap(({ value }) => kindDefinedBy(value) ?? []);
+
+export const objectsOf = (inputs: readonly Input[]): JsonObject[] =>
+  inputs.flatMap(({ request: { object } }) => (object ? [object] : []));
 
 /** The requests that a cluster would make of these manifests. An AdmissionReview is taken as it is. */
 export function toInputs(manifests: readonly Manifest[], options: ManifestOptions, problems: Problem[]): Input[] {

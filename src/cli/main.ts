@@ -19,6 +19,7 @@ import { version } from './package.ts';
 import type { ServeOptions } from './serve.ts';
 import { STARTERS } from './starters.ts';
 import { EXIT, UsageError } from './terminal.ts';
+import type { TestOptions } from './test.ts';
 
 // Each command is imported when it runs, so that `check` does not pay for the server.
 const program = new Command('pratique')
@@ -65,6 +66,20 @@ program
   .option('--explain', 'say why each policy and exception did or did not apply')
   .action(async (files: string[], options: CheckOptions) =>
     finish(await (await import('./check.ts')).check(files, options)),
+  );
+
+program
+  .command('test')
+  .description('run Test documents against a policy set')
+  .argument('[paths...]', 'files or directories with Test documents (default: the --policies paths)')
+  .addOption(policiesOption())
+  .addOption(outputOption('json', 'markdown', 'junit', 'sarif'))
+  .addOption(modeOption())
+  .addOption(nowOption())
+  .addOption(ownNamespaceOption())
+  .option('--strict', 'fail when a rule is exercised by no case')
+  .action(async (paths: string[], options: TestOptions) =>
+    finish(await (await import('./test.ts')).test(paths, options)),
   );
 
 program

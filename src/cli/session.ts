@@ -6,11 +6,14 @@ import type { ClusterWorld } from '../cluster/world.ts';
 import { errorMessage, plural } from '../kube/text.ts';
 import { SECOND } from '../kube/time.ts';
 import type { WatchResources } from '../kube/watch.ts';
+import type { Compiled } from '../policy/compile/index.ts';
 import { loadPolicySet, type LoadOptions } from '../policy/load.ts';
 import type { PolicySet } from '../policy/policy-set.ts';
 import { isError, type Problem } from '../policy/problem.ts';
+import type { OutputContext } from '../reporting/output/format.ts';
 import { createScanHub } from '../scanners/hub.ts';
-import { printProblems, UsageError } from './terminal.ts';
+import { version } from './package.ts';
+import { paletteFor, printProblems, UsageError } from './terminal.ts';
 
 /** How long a command waits for the facts about one object. */
 export const PATIENCE_MS = 30 * SECOND;
@@ -48,12 +51,20 @@ export function requireNoErrors(problems: readonly Problem[], what: string): voi
   if (errors.length > 0) throw new UsageError(`${what} ${plural(errors.length, 'error')}`);
 }
 
-export function requirePolicySet(paths: readonly string[], options: LoadOptions): PolicySet {
-  const { set, problems } = loadPolicySet(paths, options);
-  requireNoErrors(problems, 'the policy set has');
-  if (!set) throw new UsageError('the policy set could not be loaded');
+export function requireLoaded({ set, problems }: Compiled, name = 'the policy set'): PolicySet {
+  requireNoErrors(problems, `${name} has`);
+  if (!set) throw new UsageError(`${name} could not be loaded`);
   return set;
 }
+
+export const requirePolicySet = (paths: readonly string[], options: LoadOptions): PolicySet =>
+  requireLoaded(loadPolicySet(paths, options));
+
+export const outputContext = (): OutputContext => ({
+  colours: paletteFor(process.stdout),
+  version: version(),
+  workingDirectory: process.cwd(),
+});
 
 /** Loads the set's scan data for as long as `use` runs. */
 export async function withGate<T>(

@@ -1,5 +1,6 @@
 import type { Static } from 'typebox';
 import { OUTCOMES } from '../../engine/decision.ts';
+import { SCAN_KINDS } from '../../engine/evidence.ts';
 import {
   anyObject,
   choice,
@@ -19,6 +20,7 @@ const testCase = fields(
     name: text('What the case shows.'),
     object: optional(anyObject('The object to judge.')),
     file: optional(text('A file with the object to judge, relative to this file.')),
+    select: optional(text('Kind/name, when file or oldFile holds several objects.')),
     oldObject: optional(anyObject('The stored object, for an UPDATE.')),
     oldFile: optional(text('A file with the stored object.')),
     operation: optional(operation),
@@ -28,6 +30,12 @@ const testCase = fields(
     now: optional(text('The time of the request: a date or an RFC 3339 time.')),
     mode: optional(choice(['log', 'block'], "Default: the policy set's.")),
     reports: optional(list(text('A file or directory.'), "Scan reports to use in place of the policy set's scanners.")),
+    provides: optional(
+      list(
+        choice(SCAN_KINDS, 'A kind of scan.'),
+        "What those reports cover. Default: what the policy set's scanners provide.",
+      ),
+    ),
     resources: optional(list(anyObject('An object.'), 'Namespaces, owners and the objects that sources consult.')),
     resourceFiles: optional(texts('Files with more such objects.')),
     expect: fields(

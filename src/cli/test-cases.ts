@@ -1,0 +1,117 @@
+/** From Test documents to requests that are ready to be judged. */
+import { existsSync, readFileSync } from 'node:fs';
+import { withServerDefaults } from '../kube/defaults.ts';
+import { asString, at, isObject, type JsonObject } from '../kube/json.ts';
+import type { AdmissionRequest } from '../kube/request.ts';
+import { didYouMean } from '../kube/suggest.ts';
+import { plural } from '../kube/text.ts';
+import { parseInstant } from '../kube/time.ts';
+import { findDocuments, type FoundDocument } from '../policy/documents.ts';
+import type { Problem } from '../policy/problem.ts';
+import { SCHEMAS } from '../policy/schema/index.ts';
+import type { TestCase } from '../policy/schema/test.ts';
+import { Site } from '../policy/site.ts';
+import { validate } from '../policy/validate.ts';
+import { kindsDefinedIn, listInputs, objectsOf, readManifests, toInputs, type Manifest } from './inputs.ts';
+
+export interface PreparedCase {
+  readonly test: string;
+  readonly spec: TestCase;
+  readonly site: Site;
+  readonly request: AdmissionRequest;
+  /** What policies can consult. */
+  readonly resources: readonly JsonObject[];
+  readonly now: number | undefined;
+  readonly reports: readonly string[] | undefined;
+}
+
+/** `alreadyRead` holds the policy files, since standard input cannot be read twice. */
+export function readCases(
+  paths: readonly string[],
+  alreadyRead: ReadonlyMap<string, Uint8Array>,
+  problems: Problem[],
+): PreparedCase[] {
+  const files = listInputs(paths, problems).map((path) => ({
+    path,
+    read: () => alreadyRead.get(path) ?? readFileSync(path === '-' ? 0 : path),
+  }));
+  return findDocuments(files, problems)
+    .filter((document) => isTest(document, problems))
+    .flatMap((document) => {
+      const test = validate('Test', document, problems);
+      if (!test) return [];
+      return test.value.spec.cases.flatMap((spec, index) => {
+        const site = test.site.at('spec', 'cases', index);
+        const prepared = prepare(spec, site, document, problems);
+        return prepared ? [{ test: test.value.metadata.name, spec, site, ...prepared }] : [];
+      });
+    });
+}
+
+/** Manifests and reports may sit among the tests, but a misspelt kind must not make a test vanish. */
+function isTest(document: FoundDocument, problems: Problem[]): boolean {
+  const kind = asString(at(document.value, 'kind')) ?? '';
+  const isOurs = asString(at(document.value, 'apiVersion'))?.startsWith('pratique.dev/') === true;
+  if (isOurs && !Object.hasOwn(SCHEMAS, kind) && at(document.value, 'spec', 'cases') !== undefined)
+    new Site(document, problems).at('kind').error(`there is no kind "${kind}"${didYouMean(kind, ['Test'])}`);
+  return kind === 'Test' && (isOurs || at(document.value, 'spec', 'cases') !== undefined);
+}
+
+function prepare(
+  spec: TestCase,
+  site: Site,
+  { origin }: FoundDocument,
+  problems: Problem[],
+): Omit<PreparedCase, 'test' | 'spec' | 'site'> | undefined {
+  const existing = (path: string, where: Site): string[] => {
+    const file = origin.onDisk(path);
+    if (existsSync(file)) return [file];
+    where.error(`${file} cannot be read: there is no such file or directory`);
+    return [];
+  };
+  const inline = (value: unknown, where: Site): Manifest[] =>
+    isObject(value)
+      ? [{ file: where.place().file, value, locate: (path) => where.at(...path).place(), sourceOf: () => undefined }]
+      : [];
+  const single = (objectField: 'object' | 'oldObject', fileField: 'file' | 'oldFile'): Manifest | undefined => {
+    const path = spec[fileField];
+    const where = site.at(fileField);
+    if (path === undefined) return inline(spec[objectField], site.at(objectField))[0];
+    if (spec[objectField]) return where.error(`give ${objectField} or ${fileField}, not both`, { key: true });
+    const files = existing(path, where);
+    return files.length > 0 ? pick(readManifests(files, problems), spec.select, where) : undefined;
+  };
+
+  if (!spec.object && spec.file === undefined) site.error('a case needs an object or a file');
+  const subject = single('object', 'file');
+  const old = single('oldObject', 'oldFile');
+  const hasOld = Boolean(spec.oldObject ?? spec.oldFile);
+  if (spec.operation && hasOld !== (spec.operation === 'UPDATE'))
+    site.at('operation').error(hasOld ? 'only an UPDATE has an old object' : 'an UPDATE needs oldObject or oldFile');
+  const now = spec.now === undefined ? undefined : parseInstant(spec.now);
+  if (spec.now !== undefined && now === undefined)
+    site.at('now').error('now must be a date such as 2027-03-01, or a time such as 2027-03-01T12:00:00Z');
+
+  const each = (field: 'reports' | 'resourceFiles'): string[] | undefined =>
+    spec[field]?.flatMap((path, index) => existing(path, site.at(field, index)));
+  const others = [
+    ...(spec.resources ?? []).flatMap((value, index) => inline(value, site.at('resources', index))),
+    ...readManifests(each('resourceFiles') ?? [], problems),
+  ];
+  const { namespace, operation, user, groups } = spec;
+  const common = { namespace, kinds: kindsDefinedIn(others) };
+  const oldObject = old && withServerDefaults(old.value);
+  const [input] = toInputs(subject ? [subject] : [], { ...common, operation, user, groups, oldObject }, problems);
+  const resources = objectsOf(toInputs(others, common, problems));
+  return input && { request: input.request, resources, now, reports: each('reports') };
+}
+
+function pick(manifests: readonly Manifest[], select: string | undefined, where: Site): Manifest | undefined {
+  const nameOf = ({ value }: Manifest): string => `${asString(value.kind)}/${asString(at(value, 'metadata', 'name'))}`;
+  const chosen = manifests.filter((one) => select === undefined || nameOf(one) === select);
+  if (chosen.length === 1) return chosen[0];
+  const choices = manifests.length > 0 ? `; choose with select: ${manifests.map(nameOf).slice(0, 10).join(', ')}` : '';
+  return where.error(
+    `a case judges one object, and this file has ${plural(chosen.length, 'object')}${select ? ` named ${select}` : ''}${choices}`,
+  );
+}

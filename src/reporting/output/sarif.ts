@@ -1,0 +1,72 @@
+import { isAbsolute, relative, resolve, sep } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { oneLine } from '../../kube/text.ts';
+import type { Place } from '../../policy/problem.ts';
+import { jsonDocument, type OutputContext } from './format.ts';
+
+export interface SarifResult {
+  readonly rule: string;
+  readonly level: 'error' | 'warning' | 'note';
+  readonly message: string;
+  /** Undefined for what is in no file, such as an object of a live cluster. */
+  readonly place: Place | undefined;
+  readonly subject: string;
+}
+
+const SCHEMA = 'https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json';
+
+/** In a SARIF message, brackets make links and braces make placeholders. */
+const plainMessage = (text: string): string =>
+  text
+    .split('\n')
+    .map(oneLine)
+    .join('\n')
+    .replace(/[\\[\]]/g, '\\$&')
+    .replace(/[{}]/g, '$&$&');
+
+function uriOf(file: string, root: string): string {
+  const absolute = resolve(root, file);
+  const inside = relative(root, absolute);
+  if (inside.split(sep)[0] === '..' || isAbsolute(inside)) return pathToFileURL(absolute).href;
+  return inside.split(sep).map(encodeURIComponent).join('/');
+}
+
+export function sarifDocument(
+  results: readonly SarifResult[],
+  { version, workingDirectory }: OutputContext,
+  problems: readonly string[] = [],
+): string {
+  const rules = [...new Set(results.map(({ rule }) => rule))].sort();
+  const driver = {
+    name: 'Pratique',
+    version,
+    rules: rules.map((id) => ({ id, shortDescription: { text: plainMessage(id) } })),
+  };
+  const invocation = {
+    executionSuccessful: problems.length === 0,
+    toolExecutionNotifications: problems.map((text) => ({ level: 'error', message: { text: plainMessage(text) } })),
+  };
+  const entries = results.map(({ rule, level, message, place, subject }) => ({
+    ruleId: rule,
+    ruleIndex: rules.indexOf(rule),
+    level,
+    message: { text: plainMessage(message) },
+    locations: [
+      {
+        physicalLocation:
+          place && place.file !== '-'
+            ? {
+                artifactLocation: { uri: uriOf(place.file, workingDirectory) },
+                region: { startLine: place.line, startColumn: place.column },
+              }
+            : undefined,
+        logicalLocations: [{ fullyQualifiedName: oneLine(subject), kind: 'resource' }],
+      },
+    ],
+  }));
+  return jsonDocument({
+    $schema: SCHEMA,
+    version: '2.1.0',
+    runs: [{ tool: { driver }, invocations: [invocation], results: entries }],
+  });
+}
