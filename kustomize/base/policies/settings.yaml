@@ -1,0 +1,11 @@
+# yaml-language-server: $schema=../../../schema/pratique.json
+apiVersion: pratique.dev/v1
+kind: Settings
+spec:
+  # Add whatever must start before Pratique can, such as a network plugin outside kube-system.
+  exemptNamespaces: []
+  scanners:
+    - name: ci
+      files: {path: ../reports}
+      # A clean report does not say what was looked for, so say it here.
+      provides: [vulnerabilities, secrets]

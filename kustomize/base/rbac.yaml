@@ -1,0 +1,114 @@
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: pratique
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: pratique
+rules:
+  # Facts for a decision: namespaces, and the workloads that own pods.
+  - apiGroups: [""]
+    resources: [namespaces, replicationcontrollers]
+    verbs: [get, list, watch]
+  - apiGroups: [apps]
+    resources: [daemonsets, deployments, replicasets, statefulsets]
+    verbs: [get, list, watch]
+  - apiGroups: [batch]
+    resources: [cronjobs, jobs]
+    verbs: [get, list, watch]
+  - apiGroups: [apps]
+    resources: [controllerrevisions]
+    verbs: [get, list]
+  # The trivyOperator scanner.
+  - apiGroups: [aquasecurity.github.io]
+    resources: [exposedsecretreports, vulnerabilityreports]
+    verbs: [list, watch]
+  # The background audit, and its results.
+  - apiGroups: [""]
+    resources: [pods, podtemplates]
+    verbs: [list]
+  - apiGroups: [wgpolicyk8s.io]
+    resources: [clusterpolicyreports, policyreports]
+    verbs: [get, list, create, patch, update, delete]
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [create]
+  - apiGroups: [admissionregistration.k8s.io]
+    resources: [mutatingwebhookconfigurations, validatingwebhookconfigurations]
+    resourceNames: [pratique]
+    verbs: [get, list, watch, patch]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: pratique
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: pratique}
+subjects:
+  - {kind: ServiceAccount, name: pratique, namespace: pratique-system}
+---
+# Empty until you add a ClusterRole with this label, for the kinds that your policies name under `sources`.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: pratique-sources
+aggregationRule:
+  clusterRoleSelectors:
+    - matchLabels: {pratique.dev/aggregate-to-sources: "true"}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: pratique-sources
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: pratique-sources}
+subjects:
+  - {kind: ServiceAccount, name: pratique, namespace: pratique-system}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: pratique
+rules:
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    resourceNames: [pratique]
+    verbs: [get, update]
+  # RBAC cannot limit `create` to a name.
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [create]
+  # Only ever a dry run, which proves that the API server reaches the webhook before it is made to fail closed.
+  - apiGroups: [""]
+    resources: [configmaps]
+    verbs: [create]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: pratique
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: pratique}
+subjects:
+  - {kind: ServiceAccount, name: pratique, namespace: pratique-system}
+---
+# A Role of its own, so that the cert-manager component can remove it.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: pratique-certificate
+rules:
+  - apiGroups: [""]
+    resources: [secrets]
+    resourceNames: [pratique-tls]
+    verbs: [get, list, watch, update]
+  - apiGroups: [""]
+    resources: [secrets]
+    verbs: [create]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: pratique-certificate
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: pratique-certificate}
+subjects:
+  - {kind: ServiceAccount, name: pratique, namespace: pratique-system}

@@ -1,0 +1,6 @@
+# yaml-language-server: $schema=../../../schema/pratique.json
+apiVersion: pratique.dev/v1
+kind: Settings
+spec:
+  cluster: dev
+  mode: log

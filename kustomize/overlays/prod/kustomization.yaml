@@ -1,0 +1,11 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - ../../base
+configMapGenerator:
+  - name: pratique-policies
+    behavior: merge
+    files:
+      - mode.yaml
+replicas:
+  - {name: pratique, count: 3}
