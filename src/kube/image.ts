@@ -65,7 +65,9 @@ export function normaliseRegistry(host: string): string {
     .toLowerCase()
     .replace(/:0+(?=\d+$)/, ':')
     .replace(/:443$/, '');
-  return DOCKER_HUB.has(lower) ? 'docker.io' : lower;
+  if (DOCKER_HUB.has(lower)) return 'docker.io';
+  // Without its port, a one-word host would read back as a Docker Hub account.
+  return /[.:]/.test(lower) || lower === 'localhost' ? lower : `${lower}:443`;
 }
 
 function isHost(registry: string): boolean {

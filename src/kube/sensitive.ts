@@ -35,12 +35,12 @@ function hide(value: Json | undefined, found: string[], isBase64 = false): Json 
   return REDACTED;
 }
 
-/** Removes secret values from text that an expression built out of an object. */
+/** Removes secret values from text that an expression built out of an object. Give the longest first. */
 export function scrub(text: string, secrets: readonly string[]): string {
   let clean = text;
-  for (const secret of secrets.toSorted((a, b) => b.length - a.length)) {
+  for (const secret of secrets) {
     if (clean === secret) return REDACTED;
-    if (secret.length < SHORTEST_SCRUBBED) continue;
+    if (secret.length < SHORTEST_SCRUBBED || secret.length > clean.length) continue;
     clean = clean.replaceAll(secret, REDACTED).replaceAll(JSON.stringify(secret).slice(1, -1), REDACTED);
   }
   return clean;

@@ -1,4 +1,4 @@
-import { readdirSync, realpathSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { compareText, errorMessage } from '../kube/text.ts';
 
@@ -25,6 +25,12 @@ export function listFiles(path: string, visited = new Set<string>()): string[] {
     .filter((entry) => !entry.name.startsWith('.'))
     .sort((a, b) => compareText(a.name, b.name))
     .flatMap((entry) => (entry.isFile() ? join(path, entry.name) : listFiles(join(path, entry.name), visited)));
+}
+
+/** Kubelet swaps `..data` in one step, but links and unlinks the visible names afterwards; only `..data` is whole. */
+export function mountedDirectory(path: string): string {
+  const data = join(path, '..data');
+  return existsSync(data) ? data : path;
 }
 
 const FILE_ERRORS = new Map([

@@ -1,9 +1,9 @@
-import { readFileSync, realpathSync, statSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { basename, dirname, join, relative, resolve } from 'node:path';
 import type { Mode } from '../engine/model.ts';
 import { compilePolicySet, type Compiled } from './compile/index.ts';
 import { isPolicyFileName, MAX_POLICY_FILE_BYTES, type PolicyFile } from './documents.ts';
-import { listFiles, type InputFile } from './files.ts';
+import { listFiles, mountedDirectory, type InputFile } from './files.ts';
 
 export interface LoadOptions {
   readonly ownNamespace?: string | undefined;
@@ -27,7 +27,8 @@ function readLimited(path: string): Uint8Array {
   return bytes;
 }
 
-const read = (path: string): Uint8Array => (path === '-' ? readFileSync(0) : readLimited(path));
+const read = (path: string): Uint8Array =>
+  path === '-' ? readFileSync(0) : readLimited(existsSync(path) ? path : mountedFile(path));
 
 function attempt<T>(action: () => T): T | undefined {
   try {
@@ -37,11 +38,21 @@ function attempt<T>(action: () => T): T | undefined {
   }
 }
 
+/** Files are named as if there were no `..data`, which is also where paths in Settings start from. */
+const listMounted = (root: string): string[] =>
+  listFiles(mountedDirectory(root)).map((file) =>
+    file === root ? file : join(root, relative(mountedDirectory(root), file)),
+  );
+
+function mountedFile(path: string): string {
+  return join(mountedDirectory(dirname(path)), basename(path));
+}
+
 /** A path that cannot be listed is kept, so that reading it reports why. */
 function listPolicyFiles(paths: readonly string[]): string[] {
   const roots = new Map(paths.map((path) => [attempt(() => realpathSync(path)) ?? path, path]));
   const files = [...roots.values()].flatMap((root) =>
-    (attempt(() => listFiles(root)) ?? [root]).filter((file) => file === root || isPolicyFileName(file)),
+    (attempt(() => listMounted(root)) ?? [root]).filter((file) => file === root || isPolicyFileName(file)),
   );
   return [...new Map(files.map((file) => [resolve(file), file])).values()];
 }

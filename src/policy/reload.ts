@@ -1,6 +1,6 @@
-import { lstatSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { mountedDirectory } from './files.ts';
 import { loadPolicySet, type Loaded, type LoadOptions } from './load.ts';
 import { watchPaths, type WatchOptions } from './watch.ts';
 
@@ -53,8 +53,7 @@ export async function followPolicyFiles(
 function looksUnfinished(before: Loaded, now: Loaded): boolean {
   return [...now.contents].some(([path, bytes]) => {
     const old = before.contents.get(path);
-    if (!old || bytes.length >= old.length || lstatSync(join(dirname(path), '..data'), { throwIfNoEntry: false }))
-      return false;
+    if (!old || bytes.length >= old.length || mountedDirectory(dirname(path)) !== dirname(path)) return false;
     return Buffer.compare(bytes, old.subarray(0, bytes.length)) === 0 || bytes.at(-1) !== old.at(-1);
   });
 }

@@ -6,7 +6,8 @@ import type { Judgement } from './judgement.ts';
 export class Privacy {
   readonly #judgement: Judgement;
   readonly #label: readonly string[];
-  #redacted: { object: Json; oldObject: Json; secrets: string[] } | undefined;
+  #secrets: readonly string[] | undefined;
+  #objects: { object: Json; oldObject: Json } | undefined;
 
   constructor(judgement: Judgement) {
     this.#judgement = judgement;
@@ -14,13 +15,10 @@ export class Privacy {
     this.#label = breakGlass ? [breakGlass.key, breakGlass.value] : [];
   }
 
-  get objects(): { object: Json; oldObject: Json; secrets: string[] } {
-    if (this.#redacted) return this.#redacted;
-    const { object, oldObject, raw } = this.#judgement.request;
-    const secrets: string[] = [];
-    redact(raw.userInfo, secrets);
-    this.#redacted = { object: redact(object, secrets), oldObject: redact(oldObject, secrets), secrets };
-    return this.#redacted;
+  /** The request's objects, for templates. */
+  get objects(): { object: Json; oldObject: Json } {
+    const { object, oldObject } = this.#judgement.request;
+    return (this.#objects ??= { object: this.value(redact(object)), oldObject: this.value(redact(oldObject)) });
   }
 
   withoutLabel(text: string): string {
@@ -28,16 +26,24 @@ export class Privacy {
   }
 
   text(text: string): string {
-    return this.withoutLabel(scrub(text, this.objects.secrets));
+    return this.withoutLabel(scrub(text, (this.#secrets ??= this.#findSecrets())));
   }
 
-  value(value: Json): Json {
-    const clean = (item: Json | undefined): Json => {
-      if (typeof item === 'string') return this.text(item);
-      if (Array.isArray(item)) return item.map(clean);
-      if (!isObject(item)) return item ?? null;
-      return Object.fromEntries(Object.entries(item).map(([key, inner]) => [key, clean(inner)]));
-    };
-    return clean(value);
+  value(value: Json | undefined): Json {
+    if (typeof value === 'string') return this.text(value);
+    if (Array.isArray(value)) return value.map((item) => this.value(item));
+    if (!isObject(value)) return value ?? null;
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, this.value(item)]));
+  }
+
+  #findSecrets(): string[] {
+    const { request, decision } = this.#judgement;
+    const found: string[] = [];
+    for (const value of [request.raw.userInfo, request.object, request.oldObject]) redact(value, found);
+    // Environment values often repeat the workload's name, which every message shows anyway.
+    const shown = ['true', 'false', request.name, request.namespace, ...decision.images.map(({ text }) => text)];
+    return [...new Set(found)]
+      .filter((secret) => !shown.some((text) => text.includes(secret)))
+      .sort((a, b) => b.length - a.length);
   }
 }

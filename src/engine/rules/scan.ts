@@ -134,10 +134,13 @@ function coverageGap(
     ({ scannedAt }) =>
       maxScanAge === undefined || (scannedAt !== undefined && moment.isBefore(scannedAt + maxScanAge + 1)),
   );
+  // A scan that covers nothing is what remains of a report that can no longer be read.
+  const hasLastKnown = (source: string): boolean =>
+    fresh.some((scan) => scan.source === source) &&
+    !scans.some((scan) => scan.source === source && scan.covers.length === 0);
   const failing = failures.filter(
     ({ source, affects }) =>
-      (affects.includes(kind) && !fresh.some((scan) => scan.source === source)) ||
-      feeds.some((feed) => affects.includes(feed)),
+      (affects.includes(kind) && !hasLastKnown(source)) || feeds.some((feed) => affects.includes(feed)),
   );
   if (failing.length > 0) {
     const reasons = failing.map(({ source, reason }) => `${source}: ${reason}`).join('; ');

@@ -1,5 +1,4 @@
 import { type FileFinding, SCAN_KINDS, type ScanKind, type Vulnerability } from '../../engine/evidence.ts';
-import { parseImage } from '../../kube/image.ts';
 import { asList, type Json, type JsonObject, stringsIn } from '../../kube/json.ts';
 import { compareText } from '../../kube/text.ts';
 import type { Report } from '../report.ts';
@@ -16,7 +15,7 @@ export function writeCompactReport(report: Report): string {
   const header = {
     format: COMPACT_FORMAT,
     tool: report.tool,
-    images: report.references.map(readBackAlike).sort(compareText),
+    images: report.references.toSorted(compareText),
     manifestDigest: report.manifestDigest,
     imageId: report.imageId,
     platform: report.platform,
@@ -34,10 +33,6 @@ export function writeCompactReport(report: Report): string {
   ];
   return `{\n${members.join(',\n')}\n}\n`;
 }
-
-/** Without its `:443`, a host that has no dot would be read back as a Docker Hub account. */
-const readBackAlike = (reference: string): string =>
-  parseImage(reference)?.canonical === reference ? reference : reference.replace('/', ':443/');
 
 const block = (lines: readonly string[]): string =>
   lines.length === 0 ? '[]' : `[\n${lines.toSorted(compareText).join(',\n')}\n]`;

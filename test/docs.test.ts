@@ -1,0 +1,55 @@
+import { existsSync, globSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, it } from 'vitest';
+import { parseAllDocuments } from 'yaml';
+import { compilePolicySet } from '../src/policy/compile/index.ts';
+import { parseFile } from '../src/policy/documents.ts';
+import { formatProblem } from '../src/policy/problem.ts';
+import { validate } from '../src/policy/validate.ts';
+import { Metrics } from '../src/reporting/metrics.ts';
+import { ROOT } from './support/cli.ts';
+
+const pages = globSync(['README.md', 'docs/*.md', 'examples/**/*.md', 'kustomize/**/*.md'], { cwd: ROOT });
+const read = (page) => readFileSync(join(ROOT, page), 'utf8');
+const examples = pages.flatMap((page) =>
+  [...read(page).matchAll(/^```yaml\n([^]*?)^```/gm)].map(([, text], index) => [`${page}, example ${index + 1}`, text]),
+);
+
+it.each(examples)('%s is valid', (name, text) => {
+  expect(parseAllDocuments(text).flatMap(({ errors }) => errors)).toEqual([]);
+  if (!/^apiVersion: (pratique\.dev\/|admissionregistration\.k8s\.io\/.*\nkind: ValidatingAdmissionPolicy)/m.test(text))
+    return;
+  const file = { path: name, bytes: Buffer.from(text) };
+  const { problems: found } = compilePolicySet([{ path: name, read: () => file.bytes }], {
+    label: name,
+    mode: 'log',
+    readNamed: () => [],
+  });
+  const problems = [...found];
+  for (const document of parseFile(file, problems, true))
+    if (document.value.kind === 'Test') validate('Test', document, problems);
+  expect(problems.map(formatProblem)).toEqual([]);
+});
+
+it.each(pages)('%s links only to files and headings that exist', (page) => {
+  const anchorsOf = (file) =>
+    [...read(file).matchAll(/^#+ (.+)/gm)].map(([, heading]) =>
+      heading
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = [...read(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g)].filter(([, path, anchor]) => {
+    const target = path ? join(dirname(page), path) : page;
+    return !existsSync(join(ROOT, target)) || (anchor && !anchorsOf(target).includes(anchor));
+  });
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+it('every metric is documented', () => {
+  const names = new Metrics(() => ({})).registry
+    .getMetricsAsArray()
+    .flatMap(({ name }) => /^pratique_(.+)/.exec(name)?.[1] ?? []);
+  expect(names.length).toBeGreaterThan(20);
+  expect(names.filter((name) => !read('docs/operations.md').includes(`\`${name}\``))).toEqual([]);
+});
