@@ -11,6 +11,8 @@ import { isPolicyFileName, parseFile } from '../policy/documents.ts';
 import { describeFileError, listFiles } from '../policy/files.ts';
 import { errorAt, startOf, type Place, type Problem } from '../policy/problem.ts';
 import type { Located } from '../policy/site.ts';
+import { requireNoErrors } from './session.ts';
+import { UsageError } from './terminal.ts';
 
 export interface Input {
   readonly file: string;
@@ -24,9 +26,37 @@ export interface Manifest extends Located {
   readonly value: JsonObject;
 }
 
+export interface InputOptions {
+  readonly namespace?: string;
+  readonly user?: string;
+  readonly group?: string[];
+  readonly resources?: string[];
+}
+
 export const MAX_INPUT_BYTES = 256 * 1024 * 1024;
 /** These sit beside manifests in a repository, and are never sent to a cluster. */
 const NOT_FOR_THE_CLUSTER = /^(?:kustomize\.config\.k8s\.io|pratique\.dev)\//;
+
+/** The requests to judge, and every object that policies can consult. Stops the command on bad input. */
+export function requireInputs(
+  files: readonly string[],
+  options: InputOptions,
+): { inputs: Input[]; known: JsonObject[] } {
+  const problems: Problem[] = [];
+  const manifests = readManifests(files, problems);
+  const resources = readManifests(options.resources ?? [], problems);
+  const { namespace, user, group: groups } = options;
+  const manifestOptions = { namespace, user, groups, kinds: kindsDefinedIn([...resources, ...manifests]) };
+  const inputs = toInputs(manifests, manifestOptions, problems);
+  const known = objectsOf([...toInputs(resources, manifestOptions, problems), ...inputs]);
+  requireNoErrors(problems, 'the input has');
+  // Most often a failed command earlier in the pipe, which must not look like a pass.
+  if (inputs.length === 0)
+    throw new UsageError(
+      `there are no Kubernetes objects in ${files.map((file) => (file === '-' ? 'standard input' : file)).join(', ')}`,
+    );
+  return { inputs, known };
+}
 
 function attempt<T>(path: string, problems: Problem[], read: () => T[]): T[] {
   try {

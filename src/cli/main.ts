@@ -1,6 +1,8 @@
 import { Command, CommanderError, Option } from 'commander';
 import { oneLine } from '../kube/text.ts';
+import type { AuditOptions } from './audit.ts';
 import type { CheckOptions } from './check.ts';
+import type { DiffOptions } from './diff.ts';
 import type { InitOptions } from './init.ts';
 import type { LintOptions } from './lint.ts';
 import {
@@ -29,6 +31,8 @@ const program = new Command('pratique')
   .exitOverride()
   .addHelpText('after', '\nExit status: 0 passes, 1 something is denied or fails, 2 bad usage or input.');
 
+const CI_FORMATS = ['json', 'markdown', 'junit', 'sarif'];
+
 const finish = (status: number): void => void (process.exitCode = status);
 
 program
@@ -54,7 +58,7 @@ program
   .description('judge manifests or AdmissionReviews as the webhook would')
   .argument('<files...>', 'files, directories, or - for standard input')
   .addOption(policiesOption())
-  .addOption(outputOption('json'))
+  .addOption(outputOption(...CI_FORMATS))
   .addOption(modeOption())
   .addOption(nowOption())
   .addOption(namespaceOption())
@@ -73,7 +77,7 @@ program
   .description('run Test documents against a policy set')
   .argument('[paths...]', 'files or directories with Test documents (default: the --policies paths)')
   .addOption(policiesOption())
-  .addOption(outputOption('json', 'markdown', 'junit', 'sarif'))
+  .addOption(outputOption(...CI_FORMATS))
   .addOption(modeOption())
   .addOption(nowOption())
   .addOption(ownNamespaceOption())
@@ -81,6 +85,44 @@ program
   .action(async (paths: string[], options: TestOptions) =>
     finish(await (await import('./test.ts')).test(paths, options)),
   );
+
+program
+  .command('diff')
+  .description('show what a change of policy, or a later date, does to workloads')
+  .argument('[files...]', 'manifests: files, directories, or - for standard input')
+  .addOption(
+    repeatable(
+      '--from <source>',
+      'the policies before: a directory, a file, an overlay or REV:path',
+    ).makeOptionMandatory(),
+  )
+  .addOption(repeatable('--to <source>', 'the policies after (default: the same, at --now)'))
+  .addOption(nowOption('compare today with this date or RFC 3339 time'))
+  .option('--live', "judge what runs in the cluster (default: kubectl's current one) in place of files")
+  .option('--kubeconfig <file>', 'the cluster; without files it implies --live')
+  .addOption(outputOption(...CI_FORMATS))
+  .addOption(modeOption())
+  .option('-n, --namespace <name>', 'for objects that name none; with --live, the only one to judge')
+  .addOption(resourcesOption())
+  .option('--user <name>', 'who makes the requests for files')
+  .addOption(repeatable('--group <name>', 'a group of that user'))
+  .addOption(ownNamespaceOption())
+  .action(async (files: string[], options: DiffOptions) =>
+    finish(await (await import('./diff.ts')).diff(files, options)),
+  );
+
+program
+  .command('audit')
+  .description('judge everything that runs in a cluster, as block mode would')
+  .addOption(policiesOption())
+  .option('--kubeconfig <file>', "the cluster (default: kubectl's current one)")
+  .option('-n, --namespace <name>', 'audit only this namespace')
+  .addOption(outputOption(...CI_FORMATS, 'html'))
+  .addOption(nowOption())
+  .addOption(ownNamespaceOption())
+  .option('--draft-exceptions <file>', 'write Exceptions that admit what would be denied to this new file')
+  .addOption(durationOption('--draft-lifetime <duration>', 'how long until those expire', '30d'))
+  .action(async (options: AuditOptions) => finish(await (await import('./audit.ts')).audit(options)));
 
 program
   .command('reports')

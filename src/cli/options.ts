@@ -39,7 +39,7 @@ export const ownNamespaceOption = (): Option =>
     .env('POD_NAMESPACE')
     .default('pratique-system');
 
-export const nowOption = (): Option =>
-  new Option('--now <time>', 'judge as of this date or RFC 3339 time').argParser(
+export const nowOption = (description = 'judge as of this date or RFC 3339 time'): Option =>
+  new Option('--now <time>', description).argParser(
     (text) => parseInstant(text) ?? invalid('a date such as 2027-03-01, or a time such as 2027-03-01T12:00:00Z'),
   );

@@ -1,5 +1,7 @@
 /** The part of `serve` that exists only with a cluster. */
 import type { LiveGate } from '../admission/live.ts';
+import { BackgroundAudit } from '../cluster/audit/background.ts';
+import { registerAuditGauges } from '../cluster/audit/gauges.ts';
 import { connect, type ApiClient } from '../cluster/client.ts';
 import { Controller } from '../cluster/controller.ts';
 import { EventRecorder } from '../cluster/events.ts';
@@ -58,7 +60,7 @@ export async function connectForServing(
 
 export function joinCluster(
   { client, watches, world }: Connection,
-  { options, host, live, webhook, metrics, log }: Server,
+  { options, host, live, webhook, metrics, signal, log }: Server,
 ): ClusterDuties {
   const identity = { namespace: options.ownNamespace, name: options.name, host, log };
   const events = new EventRecorder(client, { ...identity, count: metrics.delivery });
@@ -69,6 +71,15 @@ export function joinCluster(
       ? undefined
       : { lifetimeMs: options.certLifetime, overlapMs: options.certOverlap, serve: (pair) => webhook.use(pair) },
   });
+
+  const audit = new BackgroundAudit(client, {
+    name: options.name,
+    gate: () => live.current,
+    isLeader: () => controller.isLeader,
+    signal,
+    log,
+  });
+  registerAuditGauges(metrics, audit);
 
   const warm = (): void => live.current?.scans.warm(world.workloads.runningImages());
   let warmTimer: NodeJS.Timeout | undefined;
@@ -82,6 +93,7 @@ export function joinCluster(
 
   live.on('loaded', ({ set }) => {
     controller.poke();
+    audit.changed();
     warm();
     events.policies(
       'Normal',
@@ -98,5 +110,12 @@ export function joinCluster(
     );
   });
 
-  return { events, status: () => controller.status(), scansChanged: () => {}, stop: () => controller.stop() };
+  return {
+    events,
+    status: () => controller.status(),
+    scansChanged: audit.changed,
+    async stop() {
+      await Promise.all([audit.stop(), controller.stop()]);
+    },
+  };
 }

@@ -1,11 +1,13 @@
-import type { Explanation, Outcome } from '../../engine/decision.ts';
-import type { FieldPath } from '../../kube/field-path.ts';
+import type { Bypass, Explanation, Outcome } from '../../engine/decision.ts';
+import { parseFieldPath, type FieldPath } from '../../kube/field-path.ts';
 import { stringifyJson } from '../../kube/json-text.ts';
 import { oneLine, plural } from '../../kube/text.ts';
 import type { Place } from '../../policy/problem.ts';
 import { isAdmitted, subjectOf } from '../judgement.ts';
-import type { Report } from '../report.ts';
+import type { ExceptionView, Report } from '../report.ts';
 import { describeBypass } from '../texts.ts';
+import type { ViolationView } from '../violation.ts';
+import { indent, jsonDocument } from './format.ts';
 import type { Palette } from './palette.ts';
 
 export interface CheckResult {
@@ -24,6 +26,20 @@ export function messageOf(report: Report): string {
   return `${decision.bypass ? `Admitted only because ${oneLine(describeBypass(decision.bypass))}.\n` : ''}${report.details()}`;
 }
 
+export const placeOf = ({ field }: ViolationView, locate: CheckResult['locate']): Place =>
+  locate((field === undefined ? undefined : parseFieldPath(field)) ?? []);
+
+/** Whoever breaks the glass writes the reason, and may quote the label in it. */
+export function shownBypass(report: Report): Bypass | undefined {
+  const { bypass } = report.judgement.decision;
+  return bypass?.by === 'break-glass' && bypass.reason
+    ? { ...bypass, reason: report.privacy.text(bypass.reason) }
+    : bypass;
+}
+
+const shownExceptions = (report: Report): ExceptionView[] =>
+  report.exceptions.map((use) => ({ ...use, reason: report.privacy.withoutLabel(use.reason) }));
+
 export function checkJson(revision: string, results: readonly CheckResult[]): string {
   const entries = results.map(({ file, report, explain }) => {
     const { request, decision, set } = report.judgement;
@@ -41,20 +57,18 @@ export function checkJson(revision: string, results: readonly CheckResult[]): st
       patch: applied ? patch : [],
       loggedPatch: applied || patch.length === 0 ? undefined : patch,
       violations: report.violations,
-      exceptions: report.exceptions,
-      bypass: decision.bypass,
+      exceptions: shownExceptions(report),
+      bypass: shownBypass(report),
       notes: decision.notes.length > 0 ? decision.notes : undefined,
       explain,
     };
   });
-  return `${stringifyJson({ revision, results: entries }, 2)}\n`;
+  return jsonDocument({ revision, results: entries });
 }
 
 export function paintOutcome(outcome: Outcome, { red, green, yellow, dim }: Palette): (text: string) => string {
   return { allowed: green, exempt: dim, warned: yellow, logged: yellow, 'break-glass': yellow, denied: red }[outcome];
 }
-
-export const indent = (text: string, by: string): string => text.replace(/^(?=.)/gm, by);
 
 export function checkText(revision: string, results: readonly CheckResult[], colours: Palette): string {
   const { bold, dim } = colours;
@@ -66,7 +80,7 @@ export function checkText(revision: string, results: readonly CheckResult[], col
     const isDefaultDenial = outcome === 'denied' && !set.messages.denial;
     const lines = [
       isDefaultDenial ? report.details() : messageOf(report),
-      ...report.exceptions.map(({ name, rule, findings, reason }) =>
+      ...shownExceptions(report).map(({ name, rule, findings, reason }) =>
         oneLine(`Exception ${name} was used for ${rule}${findings ? ` (${findings.join(', ')})` : ''}: ${reason}`),
       ),
       ...report.shownPatch.map(({ op, path, value }) =>

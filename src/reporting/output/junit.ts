@@ -42,3 +42,7 @@ export function junitDocument(name: string, cases: readonly JunitCase[]): string
   );
   return `<?xml version="1.0" encoding="UTF-8"?>\n<testsuites${tally(name, cases)}>\n${body.join('')}</testsuites>\n`;
 }
+
+/** What a command could not look at must not read as a pass. */
+export const problemCases = (problems: readonly string[]): JunitCase[] =>
+  problems.map((name) => ({ suite: 'problems', name, status: 'failed', summary: 'not judged', details: name }));

@@ -5,6 +5,7 @@ import { oneLine, plural, truncateBytes } from '../../kube/text.ts';
 const MAX_DOCUMENT = 60_000;
 const MAX_BLOCK_BYTES = 8000;
 const MAX_CODE_BYTES = 1000;
+const MAX_CELL_LINES = 6;
 const MAX_ROWS = 100;
 const MAX_TABLE = 20_000;
 
@@ -17,6 +18,13 @@ export function code(raw: string): string {
   const pad = ticks.length > 1 ? ' ' : '';
   return text && `${ticks}${pad}${text}${pad}${ticks}`;
 }
+
+/** For a table's cell. */
+export const codeLines = (lines: readonly string[]): string =>
+  [
+    ...lines.slice(0, MAX_CELL_LINES).map(code),
+    ...(lines.length > MAX_CELL_LINES ? [`and ${lines.length - MAX_CELL_LINES} more`] : []),
+  ].join('<br>');
 
 export function codeBlock(raw: string): string {
   const text = truncateBytes(raw, MAX_BLOCK_BYTES).split('\n').map(oneLine).join('\n');

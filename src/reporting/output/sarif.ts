@@ -1,17 +1,34 @@
 import { isAbsolute, relative, resolve, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import type { Outcome } from '../../engine/decision.ts';
 import { oneLine } from '../../kube/text.ts';
 import type { Place } from '../../policy/problem.ts';
+import { paragraphOf, type ViolationView } from '../violation.ts';
 import { jsonDocument, type OutputContext } from './format.ts';
+import { ruleOf } from './workload.ts';
 
 export interface SarifResult {
   readonly rule: string;
-  readonly level: 'error' | 'warning' | 'note';
+  readonly level: 'error' | 'warning';
   readonly message: string;
   /** Undefined for what is in no file, such as an object of a live cluster. */
   readonly place: Place | undefined;
   readonly subject: string;
 }
+
+/** Only what is really refused is an error. */
+export const violationResult = (
+  view: ViolationView,
+  outcome: Outcome,
+  subject: string,
+  place: Place | undefined,
+): SarifResult => ({
+  rule: ruleOf(view),
+  level: view.action === 'deny' && outcome === 'denied' ? 'error' : 'warning',
+  message: `${oneLine(subject)}: ${paragraphOf(view, true).replace(/^- /, '')}`,
+  place,
+  subject,
+});
 
 const SCHEMA = 'https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json';
 

@@ -1,0 +1,119 @@
+/** What block mode would say of everything that a cluster stores. */
+import type { Gate } from '../admission/judge.ts';
+import type { Finding } from '../engine/decision.ts';
+import { severityRank } from '../engine/evidence.ts';
+import { hasExpired } from '../engine/exceptions.ts';
+import { parseImage } from '../kube/image.ts';
+import { compareText } from '../kube/text.ts';
+import { DAY, formatDeadline, formatInstant } from '../kube/time.ts';
+import type { PolicySet } from '../policy/policy-set.ts';
+import type { AuditResult, ExceptionStatus, ImageSummary } from '../reporting/output/audit-result.ts';
+import { ruleOf, titleOf, type Workload } from '../reporting/output/workload.ts';
+import type { Report } from '../reporting/report.ts';
+import { withoutLabels } from './labels.ts';
+import { judgeWorkloadPart, survey, type StoredObject, type StoredPage } from './survey.ts';
+import { mergeInto, worstFirst } from './workloads.ts';
+
+/** What there is to audit. `problems` and `notes` are complete once the pages have been read. */
+export interface Inventory {
+  readonly pages: AsyncIterable<StoredPage> | Iterable<StoredPage>;
+  readonly namespace: string | undefined;
+  readonly problems: readonly string[];
+  readonly notes: readonly string[];
+}
+
+const EXPIRING_WITHIN_MS = 14 * DAY;
+
+export const inBlockMode = (gate: Gate): Gate => ({ ...gate, set: { ...gate.set, mode: 'block' } });
+
+/** `inspect` sees each object's verdict before it is merged into its workload's. */
+export async function auditInventory(
+  gate: Gate,
+  inventory: Inventory,
+  now: number,
+  inspect?: (stored: StoredObject, report: Report, part: Workload) => void,
+): Promise<AuditResult> {
+  const blocking = inBlockMode(gate);
+  const byKey = new Map<string, Workload>();
+  const objects = await survey(
+    inventory.pages,
+    gate.world,
+    (stored) => judgeWorkloadPart(blocking, stored, now),
+    (stored, { report, part }) => {
+      inspect?.(stored, report, part);
+      mergeInto(byKey, part);
+    },
+  );
+
+  const { set } = gate;
+  const { namespace, problems, notes } = inventory;
+  const workloads = [...byKey.values()].sort(worstFirst);
+  let images: ImageSummary[] | undefined;
+  return {
+    revision: set.revision,
+    cluster: set.cluster,
+    namespace,
+    mode: set.mode,
+    time: formatInstant(now),
+    objects,
+    workloads,
+    // The background audit never reads this, and should not spend the server's time on it.
+    get images() {
+      return (images ??= summariseImages(workloads));
+    },
+    exceptions: reviewExceptions(set, workloads, now, namespace === undefined && problems.length === 0),
+    problems,
+    notes,
+  };
+}
+
+function summariseImages(workloads: readonly Workload[]): ImageSummary[] {
+  const images = new Map<
+    string,
+    { denies: boolean; rules: Set<string>; users: Set<string>; lists: Set<readonly Finding[]> }
+  >();
+  for (const workload of workloads) {
+    for (const { view } of workload.violations) {
+      if (view.image === undefined) continue;
+      const name = parseImage(view.image)?.canonical ?? view.image;
+      const image = images.get(name) ?? { denies: false, rules: new Set(), users: new Set(), lists: new Set() };
+      images.set(name, image);
+      image.denies ||= view.action === 'deny';
+      image.rules.add(ruleOf(view));
+      image.users.add(titleOf(workload));
+      image.lists.add(view.findings);
+    }
+  }
+  return [...images]
+    .map(([image, { denies, rules, users, lists }]): ImageSummary => {
+      const distinct = new Map([...lists].flat().map((one) => [`${one.id} ${one.path} ${one.line}`, one]));
+      const findings = [...distinct.values()].sort((a, b) => severityRank(b.severity) - severityRank(a.severity));
+      return { image, action: denies ? 'deny' : 'audit', rules: [...rules].sort(), workloads: [...users], findings };
+    })
+    .sort(
+      (a, b) =>
+        compareText(b.action, a.action) || b.workloads.length - a.workloads.length || compareText(a.image, b.image),
+    );
+}
+
+function reviewExceptions(
+  set: PolicySet,
+  workloads: readonly Workload[],
+  now: number,
+  sawEverything: boolean,
+): ExceptionStatus[] {
+  const uses = new Map<string, number>();
+  for (const name of workloads.flatMap(({ exceptions }) => exceptions)) uses.set(name, (uses.get(name) ?? 0) + 1);
+  return set.exceptions.map((exception) => {
+    const { name, reason, expiresAt } = exception;
+    const isExpiring = hasExpired(exception, now + EXPIRING_WITHIN_MS);
+    return {
+      name,
+      reason: withoutLabels(reason, [set]),
+      expires: expiresAt === undefined ? undefined : formatDeadline(expiresAt),
+      state: hasExpired(exception, now) ? 'expired' : isExpiring ? 'expiring' : 'active',
+      uses: uses.get(name) ?? 0,
+      unused: sawEverything && !uses.has(name),
+    };
+  });
+}

@@ -1,0 +1,139 @@
+/** Walks the objects that a cluster stores, for `audit`, `diff --live` and the background audit. */
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { judgeWhole, type Gate } from '../admission/judge.ts';
+import type { World } from '../admission/world.ts';
+import { asString, at, objectsIn, type JsonObject } from '../kube/json.ts';
+import type { KindInfo } from '../kube/kinds.ts';
+import { requestFor } from '../kube/manifest-request.ts';
+import { controllerOf, podOf, workloadOwnerOf } from '../kube/ownership.ts';
+import type { AdmissionRequest } from '../kube/request.ts';
+import { SECOND } from '../kube/time.ts';
+import type { Workload } from '../reporting/output/workload.ts';
+import type { Report } from '../reporting/report.ts';
+import type { ObjectReference } from '../reporting/signal.ts';
+import { OwnerIndex, topOwnerOf } from './owner-index.ts';
+import { workloadOf } from './workloads.ts';
+
+/** Owners come in pages before those of what they own. */
+export interface StoredPage {
+  readonly kind: KindInfo;
+  readonly objects: readonly JsonObject[];
+}
+
+export interface StoredObject {
+  readonly request: AdmissionRequest;
+  readonly owners: readonly JsonObject[];
+  readonly top: ObjectReference;
+}
+
+const PATIENCE_MS = 30 * SECOND;
+/** The longest that judging keeps a waiting review from its turn. */
+const SLICE_MS = 1;
+
+/** Old revisions, finished work and whatever is on its way out start no more pods. */
+function isSpent({ group, kind }: KindInfo, object: JsonObject): boolean {
+  if (at(object, 'metadata', 'deletionTimestamp')) return true;
+  switch (`${group}/${kind}`) {
+    case 'apps/ReplicaSet':
+      return at(object, 'spec', 'replicas') === 0 && controllerOf(object) !== undefined;
+    case 'batch/Job':
+      return objectsIn(at(object, 'status', 'conditions')).some(
+        ({ type, status }) => (type === 'Complete' || type === 'Failed') && status === 'True',
+      );
+    case '/Pod':
+      return ['Succeeded', 'Failed'].includes(asString(at(object, 'status', 'phase')) ?? '');
+    default:
+      return false;
+  }
+}
+
+/** `judge` calls overlap within a page, since scanners are slow; `collect` is called in order. Gives the count. */
+export async function survey<T>(
+  pages: AsyncIterable<StoredPage> | Iterable<StoredPage>,
+  world: World,
+  judge: (stored: StoredObject) => Promise<T>,
+  collect: (stored: StoredObject, result: T) => void,
+): Promise<number> {
+  const index = new OwnerIndex();
+  let sliceEnd = 0;
+  const takeTurns = async (): Promise<void> => {
+    if (performance.now() < sliceEnd) return;
+    await nextTurn();
+    sliceEnd = performance.now() + SLICE_MS;
+  };
+
+  let count = 0;
+  for await (const { kind, objects } of pages) {
+    const started: (readonly [StoredObject, Promise<T>])[] = [];
+    for (const object of objects) {
+      await takeTurns();
+      if (isSpent(kind, object)) continue;
+      index.add(object);
+      const request = requestFor(object, { stored: true, kinds: [kind] });
+      if (podOf(object) && workloadOwnerOf(object) && index.of(object).length === 0)
+        for (const owner of await lateOwners(world, request)) index.add(owner);
+      const owners = index.of(object);
+      const stored = { request, owners, top: topOwnerOf(request, owners) };
+      const result = judge(stored);
+      // It is awaited below; until then a failure must not count as unhandled.
+      result.catch(() => {});
+      started.push([stored, result]);
+    }
+    for (const [stored, result] of started) {
+      collect(stored, await result);
+      await takeTurns();
+    }
+    count += started.length;
+  }
+  return count;
+}
+
+/** An owner may have been created since its kind was listed. If it cannot be had, nobody vouches for the object. */
+async function lateOwners(world: World, request: AdmissionRequest): Promise<readonly JsonObject[]> {
+  try {
+    return (await world.owners(request, false)) ?? [];
+  } catch {
+    return [];
+  }
+}
+
+export function judgeStored(gate: Gate, { request, owners }: StoredObject, now: number): Promise<Report> {
+  const { world } = gate;
+  const withOwners: World = {
+    namespace: (name) => world.namespace(name),
+    source: (spec) => world.source(spec),
+    previousImages: (one) => world.previousImages(one),
+    owners: () => owners,
+  };
+  return judgeWhole({ ...gate, world: withOwners }, request, { now, deadline: Date.now() + PATIENCE_MS });
+}
+
+/** The object's verdict, and its share of its workload's. */
+export async function judgeWorkloadPart(
+  gate: Gate,
+  stored: StoredObject,
+  now: number,
+): Promise<{ report: Report; part: Workload }> {
+  const report = await judgeStored(gate, stored, now);
+  const part = workloadOf(stored.top, report);
+  const irreplaceable = part.outcome === 'denied' && (await isIrreplaceable(gate, stored, now));
+  return { report, part: { ...part, irreplaceable } };
+}
+
+/** Whether the pod's controller would be refused a pod like it: a sidecar, or a rule that spares nothing. */
+async function isIrreplaceable(gate: Gate, stored: StoredObject, now: number): Promise<boolean> {
+  const { request, owners } = stored;
+  const pod = request.kind === 'Pod' && request.object ? podOf(request.object) : undefined;
+  if (!pod || !owners[0] || isOutdated(request, owners[0])) return false;
+  const { ephemeralContainers: _, ...spec } = pod.spec;
+  const replacement = requestFor({ ...request.object, spec }, { user: 'system:kube-controller-manager' });
+  const report = await judgeStored(gate, { ...stored, request: { ...replacement, dryRun: true } }, now);
+  return report.judgement.decision.outcome === 'denied';
+}
+
+/** These owners change their template in place, so a pod from before the change says nothing of its replacement. */
+function isOutdated({ object = {} }: AdmissionRequest, owner: JsonObject): boolean {
+  if (owner.kind !== 'DaemonSet' && owner.kind !== 'StatefulSet') return false;
+  const running = podOf(object)?.images.flatMap(({ key, ref }) => [key, `${ref?.name}:${ref?.tag}`]) ?? [];
+  return podOf(owner)?.images.some(({ key }) => !running.includes(key)) ?? false;
+}

@@ -1,0 +1,68 @@
+import type { Violation } from '../engine/decision.ts';
+import type { FieldPath } from '../kube/field-path.ts';
+import { compareText } from '../kube/text.ts';
+import type { Place } from '../policy/problem.ts';
+import { placeOf, shownBypass } from '../reporting/output/check.ts';
+import { titleOf, WORST_FIRST, type Workload, type WorkloadViolation } from '../reporting/output/workload.ts';
+import type { Report } from '../reporting/report.ts';
+import type { ObjectReference } from '../reporting/signal.ts';
+
+export const workloadKey = ({ apiVersion, kind, namespace, name }: ObjectReference): string =>
+  `${apiVersion.replace(/\/?[^/]*$/, '')}/${kind}/${namespace}/${name}`;
+
+/** A pod's pinned image is still its template's image. */
+const keyOf = ({ rule, image, breach }: Violation): string =>
+  [rule.id, image?.pinnedFrom?.canonical ?? image?.key, breach.platform, breach.result, breach.key].join('\n');
+
+const union = (known: readonly string[], more: readonly string[]): readonly string[] =>
+  more.every((item) => known.includes(item)) ? known : [...new Set([...known, ...more])];
+
+/** One object's verdict, filed under its top owner. `locate` is given for an object that is in a file. */
+export function workloadOf(top: ObjectReference, report: Report, locate?: (path: FieldPath) => Place): Workload {
+  const { request, decision, mutations } = report.judgement;
+  const { kind, name } = request;
+  return {
+    ...top,
+    outcome: decision.outcome,
+    pods: kind === 'Pod' ? 1 : 0,
+    irreplaceable: false,
+    images: decision.images.map(({ key }) => key),
+    violations: decision.violations.flatMap((violation, index): WorkloadViolation[] => {
+      const view = report.violations[index];
+      const foundOn = kind === top.kind && name === top.name ? undefined : `${kind} ${name}`;
+      return view ? [{ key: keyOf(violation), view, foundOn, place: locate && placeOf(view, locate) }] : [];
+    }),
+    exceptions: [...new Set(decision.exceptions.map(({ exception }) => exception.name))],
+    mutations,
+    bypass: shownBypass(report),
+    notes: decision.notes,
+    place: locate?.([]),
+  };
+}
+
+export const worstFirst = (a: Workload, b: Workload): number =>
+  WORST_FIRST.indexOf(a.outcome) - WORST_FIRST.indexOf(b.outcome) ||
+  Number(b.irreplaceable) - Number(a.irreplaceable) ||
+  compareText(a.namespace, b.namespace) ||
+  compareText(titleOf(a), titleOf(b));
+
+/** Adds an owned object's verdict to its workload's, so that a violation counts once however many pods have it. */
+export function mergeInto(workloads: Map<string, Workload>, part: Workload): void {
+  const key = workloadKey(part);
+  const known = workloads.get(key);
+  if (!known) return void workloads.set(key, part);
+  const isWorse = WORST_FIRST.indexOf(part.outcome) < WORST_FIRST.indexOf(known.outcome);
+  const added = part.violations.filter((one) => !known.violations.some((other) => other.key === one.key));
+  workloads.set(key, {
+    ...known,
+    outcome: isWorse ? part.outcome : known.outcome,
+    bypass: known.bypass ?? part.bypass,
+    pods: known.pods + part.pods,
+    irreplaceable: known.irreplaceable || part.irreplaceable,
+    images: union(known.images, part.images),
+    violations: added.length > 0 ? [...known.violations, ...added] : known.violations,
+    exceptions: union(known.exceptions, part.exceptions),
+    mutations: union(known.mutations, part.mutations),
+    notes: union(known.notes, part.notes),
+  });
+}
