@@ -1,4 +1,4 @@
-import { CelError, celToJson, COST_BUDGET } from '../cel/index.ts';
+import { CelError, celToJson, COST_BUDGET, isAbsentOptional } from '../cel/index.ts';
 import type { SourceSpec } from '../engine/model.ts';
 import { asObject, at, own, setOwn, type Json, type JsonObject } from '../kube/json.ts';
 import { redact } from '../kube/sensitive.ts';
@@ -79,7 +79,8 @@ export class SourceStore implements WatchHandler {
     const { indexBy } = this.#spec;
     if (!indexBy) return [];
     try {
-      const keys = [celToJson(indexBy.evaluate({ read: () => object, budget: COST_BUDGET })) ?? []].flat();
+      const value = indexBy.evaluate({ read: () => object, budget: COST_BUDGET });
+      const keys = isAbsentOptional(value) ? [] : [celToJson(value) ?? []].flat();
       if (keys.every((item) => typeof item === 'string')) return keys;
       throw new CelError('it must give a string or a list of strings');
     } catch (error) {

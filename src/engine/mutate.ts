@@ -18,6 +18,7 @@ import { exceptionsToRule, hasExpired } from './exceptions.ts';
 import { Expressions } from './expressions.ts';
 import type { Facts, Mutation, MutationRule, MutationStep, Rulebook, RuleIdentity } from './model.ts';
 import { diffObjects, expandPath, valueAt, withValue } from './patch.ts';
+import { onlyReleases } from './running.ts';
 
 export interface Mutated {
   /** Not `allowed` when a mutation could not be evaluated. */
@@ -51,7 +52,8 @@ export function mutate(
   if (rulebook.isExempt(original.namespace)) return { decision: EXEMPT, patch: [], rules: [], object };
 
   const progress: Progress = { evaluation: original, rules: [], violations: [], exceptions: [], explain };
-  for (const mutation of object ? rulebook.mutations : []) runMutation(mutation, progress);
+  // A patch would make the removal of a finalizer an ordinary update, which validation may refuse for ever.
+  if (object && !onlyReleases(original)) for (const mutation of rulebook.mutations) runMutation(mutation, progress);
 
   const { rules, violations, exceptions, evaluation } = progress;
   const notes: string[] = [];
@@ -67,12 +69,13 @@ export function mutate(
 }
 
 function runMutation(mutation: Mutation, progress: Progress): void {
-  const fail = (rule: RuleIdentity, error: unknown): void => {
+  const fail = (rule: RuleIdentity, images: readonly PodImage[], error: unknown): void => {
     const breach = errorBreach(error, 'the mutation');
     if (mutation.onError === 'allow') return;
     const { evaluation } = progress;
     // A broken mutation must not stop a controller from replacing what already runs.
     const running = evaluation.byController && mutation.onError === 'deny' ? 'controller' : undefined;
+    const expired = exceptionsToRule(evaluation, rule.id, images).filter((one) => hasExpired(one, evaluation.now));
     progress.violations.push({
       policy: mutation.name,
       rule,
@@ -80,7 +83,7 @@ function runMutation(mutation: Mutation, progress: Progress): void {
       action: running ? 'audit' : mutation.onError,
       breach,
       image: undefined,
-      expired: undefined,
+      expired: expired.length > 0 ? expired : undefined,
       running,
       quiet: false,
       expressions: new Expressions(evaluation, mutation),
@@ -91,7 +94,7 @@ function runMutation(mutation: Mutation, progress: Progress): void {
   try {
     selection = mutation.scope.select(progress.evaluation, new Expressions(progress.evaluation, mutation));
   } catch (error) {
-    if (mutation.rules[0]) fail(mutation.rules[0], error);
+    if (mutation.rules[0]) fail(mutation.rules[0], progress.evaluation.images, error);
     selection = 'its match condition could not be evaluated';
   }
   if (typeof selection === 'object') {
@@ -121,7 +124,7 @@ function runMutation(mutation: Mutation, progress: Progress): void {
       progress.rules.push(rule.id);
       progress.evaluation = evaluation.withObject(object);
     } catch (error) {
-      fail(rule, error);
+      fail(rule, images, error);
     }
   }
 }

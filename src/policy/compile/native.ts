@@ -111,7 +111,8 @@ function compileMatch(site: Site, match: MatchResources): NativeMatch {
   rules.forEach(({ resources, apiGroups }, index) => {
     const namesLeases =
       resources.includes('leases') && apiGroups.some((group) => group === '*' || group === 'coordination.k8s.io');
-    if (namesLeases) site.at('resourceRules', index, 'resources').error(NO_LEASES);
+    // Not an error: published policies list Leases among many resources, and must load unchanged.
+    if (namesLeases) site.at('resourceRules', index, 'resources').warn(NO_LEASES);
   });
   return {
     field: String(site.path.at(-1)),
