@@ -38,6 +38,7 @@ describe('errors', () => {
     ['Policy', 'match:\n  namespaces: prod', '6:17: error: spec.match.namespaces must be a list, but it is text'],
     ['Policy', 'match:\n  namespaces: []', '6:17: error: spec.match.namespaces is an empty list'],
     ['Policy', 'match:\n  kinds: [apps/v1/Deployment]', '6:13: error: "apps/v1/Deployment" is not a kind'],
+    ['Policy', 'match:\n  operations: [CONNECT]', '6:17: error: a CONNECT request has the kind of its options'],
     ['Policy', 'match:\n  kinds: [Lease]', '6:13: error: Leases are never judged'],
     ['Policy', 'match:\n  clusters: [a]', '6:5: error: clusters needs cluster to be set'],
     ['Policy', 'match:\n  images: ["https://quay.io/**"]', '6:14: error: "https://quay.io/**" can match no image'],

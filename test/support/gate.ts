@@ -16,7 +16,7 @@ export const repositoryWith = (documents, { spec = {}, files = STANDARD_REPORTS 
     ...files,
   });
 
-/** Loads real files, and returns a function that judges an object in this process, as `check` does. */
+/** Loads real files, and returns a function that judges an object in this process, as it is given. */
 export async function gateWith(documents, options) {
   const { set, problems } = loadPolicySet([join(repositoryWith(documents, options), 'policies')]);
   if (!set) throw new Error(problems.map(formatProblem).join('\n'));

@@ -25,6 +25,8 @@ export function classify(found: readonly FoundDocument[], problems: Problem[]): 
   const parameterKinds = found.flatMap(({ value }) =>
     at(value, 'kind') === 'ValidatingAdmissionPolicy' ? [at(value, 'spec', 'paramKind')] : [],
   );
+  // Kubernetes ignores a paramRef whose policy has no paramKind, and published policies come with such objects.
+  const parameterNames = found.flatMap(({ value }) => asString(at(value, 'spec', 'paramRef', 'name')) ?? []);
   const parameters: JsonObject[] = [];
   const ours: FoundDocument[] = [];
 
@@ -41,6 +43,11 @@ export function classify(found: readonly FoundDocument[], problems: Problem[]): 
     else if (OUR_KINDS.includes(kind) || NATIVE_KINDS.includes(kind)) ours.push(document);
     else if (kind.startsWith('MutatingAdmissionPolicy'))
       site.at('kind').error(`${kind} is not supported; write a Mutation instead`);
+    else if (
+      !apiVersion.startsWith('pratique.dev/') &&
+      parameterNames.includes(asString(at(value, 'metadata', 'name')) ?? '')
+    )
+      parameters.push(value);
     else
       site
         .at('kind')

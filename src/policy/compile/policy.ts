@@ -39,6 +39,13 @@ export function compilePolicy(
     { ...match, kinds, operations },
     compileExclusion(site.at('exclude'), spec.exclude, cluster, compiled),
   );
+  if (operations.some((operation) => operation === 'CONNECT') && !kinds.some(({ kind }) => kind.endsWith('Options'))) {
+    site
+      .at('match', 'operations')
+      .error(
+        'a CONNECT request has the kind of its options; name PodExecOptions, PodAttachOptions or PodPortForwardOptions in kinds',
+      );
+  }
   const maxScanAge = durationAt(site.at('maxScanAge'), spec.maxScanAge);
   const seesPods = kinds.some(({ group, kind }) => kind === '*' || podTemplatePath(group, kind));
 
