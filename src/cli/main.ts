@@ -3,6 +3,7 @@ import { oneLine } from '../kube/text.ts';
 import type { AuditOptions } from './audit.ts';
 import type { CheckOptions } from './check.ts';
 import type { DiffOptions } from './diff.ts';
+import { restartWithSmallHeap } from './heap.ts';
 import type { InitOptions } from './init.ts';
 import type { LintOptions } from './lint.ts';
 import {
@@ -129,7 +130,7 @@ program
   .description('work with scan reports')
   .command('compact')
   .description('shrink scanner output for Git')
-  .argument('<files...>', 'reports, or directories of them')
+  .argument('<files...>', 'report files, or - for standard input')
   .requiredOption('--out <directory>', 'where to write them')
   .option('--image <reference>', 'the image, for a report that does not name it')
   .option('--provides <kinds>', 'what was scanned for, such as vulnerabilities,secrets', (text) => text.split(','))
@@ -167,7 +168,10 @@ program
       .choices(['info', 'warn', 'error'])
       .default('info'),
   )
-  .action(async (options: ServeOptions) => finish(await (await import('./serve.ts')).serve(options)));
+  .action(async (options: ServeOptions) => {
+    restartWithSmallHeap();
+    finish(await (await import('./serve.ts')).serve(options));
+  });
 
 // A reader such as `head` that stops early is not an error.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

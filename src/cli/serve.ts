@@ -14,7 +14,7 @@ import type { WatchOptions } from '../policy/watch.ts';
 import { LogSink } from '../reporting/log-sink.ts';
 import { createLogger, type LogLevel } from '../reporting/log.ts';
 import { Metrics } from '../reporting/metrics.ts';
-import { Notifier } from '../reporting/notifications.ts';
+import { channelOf, Notifier } from '../reporting/notifications.ts';
 import type { Report } from '../reporting/report.ts';
 import type { Status } from '../reporting/status.ts';
 import { createScanHub } from '../scanners/hub.ts';
@@ -91,7 +91,11 @@ export async function serve(options: ServeOptions): Promise<number> {
     duties?.events.report(report);
     notifier.report(report);
   };
-  live.on('loaded', () => metrics.reload(true));
+  live.on('loaded', ({ set }) => {
+    metrics.reload(true);
+    for (const channel of [...(connection ? ['events'] : []), ...set.notifications.map(channelOf)])
+      metrics.expectDeliveries(channel);
+  });
   live.on('failed', (errors) => {
     metrics.reload(false);
     if (live.current) notifier.reloadFailed(live.current.set, errors);

@@ -9,7 +9,7 @@ export const MAX_SPILL_BYTES = 512 * 1024 * 1024;
 
 /**
  * Carries log lines to a stream without blocking or growing when its reader stalls. Routine lines are batched, and
- * dropped under a backlog. Essential ones are written before the caller goes on, or wait in a file on disk.
+ * dropped under a backlog. Essential ones are written before the caller's next `await` ends, or wait in a file on disk.
  */
 export class LogSink {
   readonly dropped = { routine: 0, essential: 0 };
@@ -29,12 +29,14 @@ export class LogSink {
 
   write(line: string, essential = true): void {
     if (this.#spill || this.#stream.writableLength > MAX_BACKLOG_BYTES) {
+      this.#flush();
       if (!essential) this.dropped.routine++;
       else if (!this.#trySpill(line)) this.dropped.essential++;
       return;
     }
     this.#batch += line;
-    if (essential || this.#batch.length > BATCH_LENGTH) this.#flush();
+    if (this.#batch.length > BATCH_LENGTH) this.#flush();
+    else if (essential) queueMicrotask(() => this.#flush());
     else this.#timer ??= setTimeout(() => this.#flush(), BATCH_MS).unref();
   }
 

@@ -1,14 +1,16 @@
-import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from '@prometheus-io/client';
+import { collectDefaultMetrics, Gauge, Histogram, Registry } from '@prometheus-io/client';
 import { OUTCOMES } from '../engine/decision.ts';
 import type { CountDelivery } from './outbox.ts';
 import type { Report } from './report.ts';
 import type { Status } from './status.ts';
+import { Tally } from './tally.ts';
 
 type Labels = Record<string, string>;
 type Sample = readonly [Labels, number | boolean | undefined];
 
 /** Only policy and rule names are open-ended; past this many series they are counted as "other". */
 const MAX_RULE_SERIES = 2000;
+const FAILURES = ['malformed', 'too-large', 'overloaded', 'not-ready', 'internal', 'unauthenticated'] as const;
 const seconds = (at: number | undefined): number | undefined => at && at / 1000;
 
 /** No label ever holds a namespace, image, user or anything else that a requester chooses. */
@@ -47,10 +49,10 @@ export class Metrics {
   constructor(status: () => Status) {
     collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 20 });
     // Series that alerts take the increase of must exist before their first event.
-    for (const outcome of OUTCOMES) this.#requests.inc({ webhook: 'validate', outcome, dry_run: 'false' }, 0);
-    for (const by of ['break-glass', 'override', 'log-mode']) this.#bypasses.inc({ by }, 0);
-    for (const result of ['success', 'failure']) this.#reloads.inc({ result }, 0);
-    this.#failures.inc({ reason: 'internal' }, 0);
+    for (const outcome of OUTCOMES) this.#requests.add(0, 'validate', outcome, 'false');
+    for (const by of ['break-glass', 'override', 'log-mode']) this.#bypasses.add(0, by);
+    for (const result of ['success', 'failure']) this.#reloads.add(0, result);
+    for (const reason of FAILURES) this.#failures.add(0, reason);
 
     const gauge = (name: string, help: string, labels: string[], read: (now: Status) => readonly Sample[]): void =>
       this.gauge(name, help, labels, () => read(status()));
@@ -139,7 +141,7 @@ export class Metrics {
 
   decision(report: Report, webhook: string, durationMs: number): void {
     const { decision, request } = report.judgement;
-    this.#requests.inc({ webhook, outcome: decision.outcome, dry_run: request.dryRun ? 'true' : 'false' });
+    this.#requests.add(1, webhook, decision.outcome, request.dryRun ? 'true' : 'false');
     this.#duration.observe({ webhook }, durationMs / 1000);
     for (const {
       policy,
@@ -148,28 +150,30 @@ export class Metrics {
       breach: { result },
     } of decision.violations) {
       if (this.#ruleSeries.size < MAX_RULE_SERIES) this.#ruleSeries.add(rule.id);
-      this.#violations.inc(
-        this.#ruleSeries.has(rule.id)
-          ? { policy, rule: rule.name, action, result }
-          : { policy: 'other', rule: 'other', action, result },
-      );
+      if (this.#ruleSeries.has(rule.id)) this.#violations.add(1, policy, rule.name, action, result);
+      else this.#violations.add(1, 'other', 'other', action, result);
     }
-    if (decision.exceptions.length > 0) this.#exceptionUses.inc(decision.exceptions.length);
-    if (decision.bypass && !request.dryRun) this.#bypasses.inc({ by: decision.bypass.by });
-    if (report.templateErrors.length > 0) this.#templateErrors.inc(report.templateErrors.length);
+    if (decision.exceptions.length > 0) this.#exceptionUses.add(decision.exceptions.length);
+    if (decision.bypass && !request.dryRun) this.#bypasses.add(1, decision.bypass.by);
+    if (report.templateErrors.length > 0) this.#templateErrors.add(report.templateErrors.length);
   }
 
-  failure(reason: 'malformed' | 'too-large' | 'overloaded' | 'not-ready' | 'internal' | 'unauthenticated'): void {
-    this.#failures.inc({ reason });
+  failure(reason: (typeof FAILURES)[number]): void {
+    this.#failures.add(1, reason);
   }
 
   reload(succeeded: boolean): void {
-    this.#reloads.inc({ result: succeeded ? 'success' : 'failure' });
+    this.#reloads.add(1, succeeded ? 'success' : 'failure');
   }
 
-  readonly delivery: CountDelivery = (channel, result) => this.#deliveries.inc({ channel, result });
+  /** Starts a channel's series, so that an alert sees its first loss. */
+  expectDeliveries(channel: string): void {
+    for (const result of ['sent', 'failed', 'dropped']) this.#deliveries.add(0, channel, result);
+  }
 
-  #counter(name: string, help: string, labelNames: string[]): Counter<string> {
-    return new Counter({ name: `pratique_${name}`, help, labelNames, registers: [this.registry] });
+  readonly delivery: CountDelivery = (channel, result) => this.#deliveries.add(1, channel, result);
+
+  #counter(name: string, help: string, labelNames: string[]): Tally {
+    return new Tally(this.registry, `pratique_${name}`, help, labelNames);
   }
 }

@@ -25,12 +25,10 @@ export class Notifier {
   readonly #outboxes = new Map<string, Outbox>();
   readonly #log: Log;
   readonly #count: CountDelivery;
-  readonly #firstRetryMs: number | undefined;
 
-  constructor(log: Log, count: CountDelivery, firstRetryMs?: number) {
+  constructor(log: Log, count: CountDelivery) {
     this.#log = log;
     this.#count = count;
-    this.#firstRetryMs = firstRetryMs;
   }
 
   /** A report about a stored object is sent as `newly-violating`. */
@@ -86,22 +84,23 @@ export class Notifier {
   }
 
   /** One for each route, so that a dead endpoint delays only its own messages. */
-  #outbox({ name, type }: NotificationRoute): Outbox {
-    const channel = `${type}:${name}`;
+  #outbox(route: NotificationRoute): Outbox {
+    const channel = channelOf(route);
     const outbox =
       this.#outboxes.get(channel) ??
       new Outbox({
         channel,
         log: this.#log,
         count: this.#count,
-        spacingMs: SPACING_MS[type],
-        firstRetryMs: this.#firstRetryMs,
+        spacingMs: SPACING_MS[route.type],
+        ,
       });
     this.#outboxes.set(channel, outbox);
     return outbox;
   }
 }
 
+export const channelOf = ({ name, type }: NotificationRoute): string => `${type}:${name}`;
 const prefix = ({ cluster }: PolicySet): string => (cluster ? `[${cluster}] ` : '');
 
 function sender(

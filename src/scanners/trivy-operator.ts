@@ -16,7 +16,8 @@ const RESOURCES = [
   { kind: 'vulnerabilities', resource: 'vulnerabilityreports' },
   { kind: 'secrets', resource: 'exposedsecretreports' },
 ] as const;
-const FIRST_LIST_WAIT_MS = 5000;
+/** A replica that turned ready sooner would call every image unavailable. A list that fails ends the wait at once. */
+const FIRST_LIST_WAIT_MS = 120_000;
 const MAX_DELETED_REPORTS = 10_000;
 
 /** Follows Trivy Operator's report objects, keeping only their findings. */

@@ -9,6 +9,7 @@ import type { Report } from '../reporting/report.ts';
 import { BodyRefused, readBody } from './body.ts';
 import { checkPolicyConfigMap } from './policy-check.ts';
 import { answerFor, envelopeIn, patienceFor, readReview, refusal, writeReview, type Answer } from './review.ts';
+import { nextTurn } from './turn.ts';
 
 export interface WebhookOptions {
   readonly gate: () => Gate | undefined;
@@ -114,6 +115,8 @@ export function createWebhookApp(options: WebhookOptions): Koa {
   app.use(async (ctx) => {
     const startedAt = performance.now();
     const webhook = WEBHOOKS.get(ctx.path);
+    // The API server would otherwise keep using its connection to a pod that is going away.
+    if (options.isDraining()) ctx.set('connection', 'close');
     if (clientNames && !isNamedClient(ctx.socket, clientNames)) {
       metrics.failure('unauthenticated');
       respondWithFailure(ctx, 403, 'The client certificate has none of the names in --client-name.');
@@ -125,22 +128,25 @@ export function createWebhookApp(options: WebhookOptions): Koa {
       let text = '';
       try {
         text = await readBody(ctx.req);
+        await nextTurn();
         const review = readReview(text);
+        // Lets the other reviews of this turn be parsed before any is judged.
+        await Promise.resolve();
         respond(ctx, 200, writeReview(review, await judge(webhook, review.request, ctx.querystring, startedAt)));
       } catch (error) {
         refuseBody(ctx, error, text);
       }
     }
-    // The API server would otherwise keep using its connection to a pod that is going away.
-    if (options.isDraining()) ctx.set('connection', 'close');
   });
   return app;
 }
 
 function respond(ctx: Koa.Context, status: number, json: string): void {
-  ctx.status = status;
-  ctx.set('content-type', 'application/json');
-  ctx.body = json;
+  // Koa's own way of responding costs as much as the decision.
+  ctx.respond = false;
+  ctx.res
+    .writeHead(status, { 'content-type': 'application/json', 'content-length': Buffer.byteLength(json) })
+    .end(json);
 }
 
 const respondWithFailure = (ctx: Koa.Context, code: number, message: string): void =>
