@@ -93,7 +93,6 @@ export class Notifier {
         log: this.#log,
         count: this.#count,
         spacingMs: SPACING_MS[route.type],
-        ,
       });
     this.#outboxes.set(channel, outbox);
     return outbox;

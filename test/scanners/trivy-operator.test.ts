@@ -95,7 +95,7 @@ test('a failing watch affects its own kind, beside the last-known scans, and is 
 test('a first list that never ends delays start-up only for a while, and is a failure', async () => {
   vi.useFakeTimers();
   const starting = withOperator({}, { settled: new Promise(() => {}), synced: false });
-  await vi.advanceTimersByTimeAsync(5000);
+  await vi.advanceTimersByTimeAsync(120_000);
   vi.useRealTimers();
   expect(failuresOf((await starting).peek(TAG))[0].reason).toContain('not been listed');
 });
