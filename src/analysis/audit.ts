@@ -8,6 +8,7 @@ import { compareText } from '../kube/text.ts';
 import { DAY, formatDeadline, formatInstant } from '../kube/time.ts';
 import type { PolicySet } from '../policy/policy-set.ts';
 import type { AuditResult, ExceptionStatus, ImageSummary } from '../reporting/output/audit-result.ts';
+import { firstFew } from '../reporting/output/format.ts';
 import { ruleOf, titleOf, type Workload } from '../reporting/output/workload.ts';
 import type { Report } from '../reporting/report.ts';
 import { withoutLabels } from './labels.ts';
@@ -23,6 +24,7 @@ export interface Inventory {
 }
 
 const EXPIRING_WITHIN_MS = 14 * DAY;
+const SHOWN_POLICIES = 10;
 
 export const inBlockMode = (gate: Gate): Gate => ({ ...gate, set: { ...gate.set, mode: 'block' } });
 
@@ -63,8 +65,22 @@ export async function auditInventory(
     },
     exceptions: reviewExceptions(set, workloads, now, namespace === undefined && problems.length === 0),
     problems,
-    notes,
+    notes: [...notes, ...blindSpotsOf(set)],
   };
+}
+
+function blindSpotsOf({ policies }: PolicySet): string[] {
+  const names = policies
+    .filter(
+      ({ scope, rules }) =>
+        scope.aboutRequest || rules.some(({ check }) => check.on === 'object' && check.aboutRequest),
+    )
+    .map(({ name }) => name);
+  return names.length > 0
+    ? [
+        `An audit knows neither users nor operations, so real requests may fare otherwise under ${firstFew(names, SHOWN_POLICIES)}.`,
+      ]
+    : [];
 }
 
 function summariseImages(workloads: readonly Workload[]): ImageSummary[] {

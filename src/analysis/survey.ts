@@ -124,7 +124,10 @@ export async function judgeWorkloadPart(
 async function isIrreplaceable(gate: Gate, stored: StoredObject, now: number): Promise<boolean> {
   const { request, owners } = stored;
   const pod = request.kind === 'Pod' && request.object ? podOf(request.object) : undefined;
-  if (!pod || !owners[0] || isOutdated(request, owners[0])) return false;
+  if (!pod) return false;
+  // Only Kubernetes' own controllers are spared, so an operator's next pod is denied as this one would be.
+  if (!workloadOwnerOf(request.object)) return stored.top.kind !== 'Pod';
+  if (!owners[0] || isOutdated(request, owners[0])) return false;
   const { ephemeralContainers: _, ...spec } = pod.spec;
   const replacement = requestFor({ ...request.object, spec }, { user: 'system:kube-controller-manager' });
   const report = await judgeStored(gate, { ...stored, request: { ...replacement, dryRun: true } }, now);

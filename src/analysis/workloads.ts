@@ -14,6 +14,8 @@ export const workloadKey = ({ apiVersion, kind, namespace, name }: ObjectReferen
 const keyOf = ({ rule, image, breach }: Violation): string =>
   [rule.id, image?.pinnedFrom?.canonical ?? image?.key, breach.platform, breach.result, breach.key].join('\n');
 
+const denialsFirst = (a: WorkloadViolation, b: WorkloadViolation): number => compareText(b.view.action, a.view.action);
+
 const union = (known: readonly string[], more: readonly string[]): readonly string[] =>
   more.every((item) => known.includes(item)) ? known : [...new Set([...known, ...more])];
 
@@ -27,11 +29,13 @@ export function workloadOf(top: ObjectReference, report: Report, locate?: (path:
     pods: kind === 'Pod' ? 1 : 0,
     irreplaceable: false,
     images: decision.images.map(({ key }) => key),
-    violations: decision.violations.flatMap((violation, index): WorkloadViolation[] => {
-      const view = report.violations[index];
-      const foundOn = kind === top.kind && name === top.name ? undefined : `${kind} ${name}`;
-      return view ? [{ key: keyOf(violation), view, foundOn, place: locate && placeOf(view, locate) }] : [];
-    }),
+    violations: decision.violations
+      .flatMap((violation, index): WorkloadViolation[] => {
+        const view = report.violations[index];
+        const foundOn = kind === top.kind && name === top.name ? undefined : `${kind} ${name}`;
+        return view ? [{ key: keyOf(violation), view, foundOn, place: locate && placeOf(view, locate) }] : [];
+      })
+      .sort(denialsFirst),
     exceptions: [...new Set(decision.exceptions.map(({ exception }) => exception.name))],
     mutations,
     bypass: shownBypass(report),
@@ -60,7 +64,7 @@ export function mergeInto(workloads: Map<string, Workload>, part: Workload): voi
     pods: known.pods + part.pods,
     irreplaceable: known.irreplaceable || part.irreplaceable,
     images: union(known.images, part.images),
-    violations: added.length > 0 ? [...known.violations, ...added] : known.violations,
+    violations: added.length > 0 ? [...known.violations, ...added].sort(denialsFirst) : known.violations,
     exceptions: union(known.exceptions, part.exceptions),
     mutations: union(known.mutations, part.mutations),
     notes: union(known.notes, part.notes),

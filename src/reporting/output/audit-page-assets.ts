@@ -66,7 +66,7 @@ summary::before { content: ""; position: absolute; left: .95rem; top: 1.15rem; w
 .name { flex: 1 1 16rem; font-weight: 600; }
 .name small { display: block; }
 .badge { display: inline-block; padding: .05rem .55rem; border-radius: 1rem; font-size: .8rem; font-weight: 600; white-space: nowrap; color: var(--tone); background: color-mix(in srgb, var(--tone) 11%, transparent); }
-.body { padding: 0 1rem 1rem 2.2rem; }
+.body { padding: .25rem 1rem 1rem 2.2rem; }
 .alarm { color: var(--red); font-weight: 600; }
 .violation { margin: .75rem 0; padding-left: .9rem; border-left: 2px solid var(--line); }
 .findings { max-height: 24rem; margin: .5rem 0; overflow: auto; }
@@ -77,6 +77,7 @@ th, td { padding: .35rem .9rem .35rem 0; text-align: left; vertical-align: top; 
 
 @media (max-width: 36rem) {
   main { padding: 1.25rem .75rem 3rem; }
+  h1 { font-size: 1.3rem; }
   nav button { padding-inline: .5rem; font-size: .9rem; }
   .body { padding-left: 1rem; }
   thead, td:empty { display: none; }

@@ -65,7 +65,7 @@ export function verdictOf(result: AuditResult): string {
   const isLog = result.mode === 'log';
   const incomplete = result.problems.length > 0 ? 'The audit is incomplete. ' : '';
   if (denied.length === 0) {
-    const isSafe = isLog && !incomplete && result.namespace === undefined;
+    const isSafe = isLog && !incomplete && result.namespace === undefined && result.notes.length === 0;
     return `${incomplete}Block mode would deny nothing that was judged.${isSafe ? ' It is safe to switch.' : ''}`;
   }
   const running =
@@ -85,10 +85,10 @@ export function bypassLine({ bypass }: Workload): string | undefined {
 /** Everything to say of a workload, a line each. */
 export const linesOf = (workload: Workload): string[] =>
   [
+    workload.irreplaceable ? IRREPLACEABLE : undefined,
     bypassLine(workload),
     ...workload.violations.map(lineOf),
     ...workload.notes,
-    workload.irreplaceable ? IRREPLACEABLE : undefined,
   ].filter((line) => line !== undefined);
 
 export const needsAttention = ({ state, unused }: ExceptionStatus): boolean => state !== 'active' || unused;

@@ -1,0 +1,36 @@
+import { chmodSync } from 'node:fs';
+import { devNull } from 'node:os';
+import { delimiter, join } from 'node:path';
+import { auditInventory } from '../../src/analysis/audit.ts';
+import { offlineWorld } from '../../src/admission/offline.ts';
+import { BUILT_IN_KINDS } from '../../src/kube/kinds.ts';
+import { loadPolicySet } from '../../src/policy/load.ts';
+import { createScanHub } from '../../src/scanners/hub.ts';
+import { BIN, run } from '../support/cli.ts';
+import { directoryWith } from '../support/files.ts';
+import { repositoryWith } from '../support/gate.ts';
+
+/** Runs scripts as a user with `pratique` installed would, with a Git identity and no cluster unless one is given. */
+export function shellIn(cwd, { path = [], env = {} } = {}) {
+  const home = directoryWith({
+    pratique: `#!/bin/sh\nexec "${process.execPath}" "${BIN}" "$@"\n`,
+    gitconfig: '[user]\nname = Administrator\nemail = admin@example.com\n',
+  });
+  chmodSync(join(home, 'pratique'), 0o755);
+  const own = {
+    PATH: [home, ...path, process.env.PATH].join(delimiter),
+    KUBECONFIG: devNull,
+    KUBECACHEDIR: join(home, 'cache'),
+    GIT_CONFIG_GLOBAL: join(home, 'gitconfig'),
+    GIT_CONFIG_SYSTEM: devNull,
+  };
+  return (script) => run('bash', ['-eo', 'pipefail', '-c', `exec 2>&1\n${script}`], { cwd, env: { ...own, ...env } });
+}
+
+/** Audits objects as if a cluster stored them. The options are those of `repositoryWith`. */
+export async function auditOf(documents, objects, { problems = [], ...options } = {}) {
+  const { set } = loadPolicySet([join(repositoryWith(documents, options), 'policies')]);
+  const scans = await createScanHub({ log: () => {} }).prepare(set.scan);
+  const pages = objects.map((object) => ({ kind: BUILT_IN_KINDS.get(object.kind), objects: [object] }));
+  return auditInventory({ set, scans, world: offlineWorld(objects) }, { pages, problems, notes: [] }, Date.now());
+}
