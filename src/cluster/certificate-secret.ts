@@ -61,7 +61,10 @@ export class CertificateSecret {
   async ensure(): Promise<void> {
     await this.#settled;
     if (this.#contents && expiryOf(this.#contents) > Date.now()) return;
+    const unusable = this.#secret;
     const issued = await this.#issue();
+    // Another replica was quicker, and its Secret must not be taken for the one to replace.
+    if (this.#secret !== unusable) return;
     const served = this.#served && expiryOf(this.#served) > Date.now() ? this.#served : undefined;
     await this.#write(
       served ? stage(served, issued) : issued,

@@ -96,7 +96,8 @@ export class EventRecorder {
       try {
         await this.#client.call('POST', pathOf(EVENTS, involvedObject.namespace || 'default'), { body });
       } catch (error) {
-        if (hasStatus(error, 409)) return;
+        // 404: the namespace is gone, or is ours and Pratique is not installed, so nobody could read the Event.
+        if (hasStatus(error, 404, 409)) return;
         throw error instanceof ApiError && error.status > 0 ? errorForStatus(error.status, error.message) : error;
       }
     };

@@ -131,7 +131,9 @@ export class Registration {
 
   /** A dry run of an empty policy ConfigMap, which only our webhook refuses. */
   async #isReachable(): Promise<boolean> {
-    if (!this.#webhooks().some(({ name }) => name === 'policies.pratique.dev')) return true;
+    // Without that webhook nothing can be proven; but during a sync its configuration may just not be there yet.
+    if (!this.#webhooks().some(({ name }) => name === 'policies.pratique.dev'))
+      return this.#configurations.has('ValidatingWebhookConfiguration');
     const body = {
       apiVersion: 'v1',
       kind: 'ConfigMap',
