@@ -36,13 +36,14 @@ spec:
           args:
             - serve
             - --policies=/etc/pratique/policies
+          # apiVersion is spelt out, or a move from client-side to server-side apply reports a conflict.
           env:
             - name: POD_NAMESPACE
               valueFrom:
-                fieldRef: {fieldPath: metadata.namespace}
+                fieldRef: {apiVersion: v1, fieldPath: metadata.namespace}
             - name: POD_NAME
               valueFrom:
-                fieldRef: {fieldPath: metadata.name}
+                fieldRef: {apiVersion: v1, fieldPath: metadata.name}
           ports:
             - {name: webhook, containerPort: 8443}
             - {name: ops, containerPort: 8080}
@@ -75,7 +76,7 @@ spec:
           volumeMounts:
             - {name: policies, mountPath: /etc/pratique/policies, readOnly: true}
             - {name: reports, mountPath: /etc/pratique/reports, readOnly: true}
-            - {name: secrets, mountPath: /etc/pratique/secrets, readOnly: true}
+            - {name: secrets, mountPath: /var/run/secrets/pratique, readOnly: true}
             - {name: tmp, mountPath: /tmp}
       volumes:
         - name: policies

@@ -1,7 +1,17 @@
 /** One installation, taken through a series of commits. Each test starts where the last one ended. */
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { eventually } from '../support/eventually.ts';
-import { BAD, CLEAN, exception, pod, settings, STANDARD_REPORTS, WORSE } from '../support/fixtures.ts';
+import {
+  BAD,
+  CLEAN,
+  cve,
+  exception,
+  pod,
+  settings,
+  STANDARD_REPORTS,
+  trivyReport,
+  WORSE,
+} from '../support/fixtures.ts';
 import { underLoad } from '../support/load.ts';
 import { inBase, install, NAMESPACE, OWN, PATIENCE_MS } from './support/install.ts';
 import { create, dryRun, untilAnswered } from './support/objects.ts';
@@ -96,6 +106,16 @@ test('broken files that get past the check leave the last good set in force, and
   for (const replica of site.replicas()) await replica.until(({ policy }) => policy.current);
 });
 
+test('reports beyond 256 KiB need a server-side apply', async () => {
+  const image = 'registry.example.com/large:1';
+  const findings = Array.from({ length: 3000 }, (_, index) => cve(`CVE-2023-${10_000 + index}`, 'LOW'));
+  await site.repository.commit(inBase({ 'reports/large.json': trivyReport(image, findings) }));
+  expect((await site.sync({ allowFailure: true })).stderr).toContain('Too long');
+  await site.sync({ args: ['--server-side'] });
+  await untilAnswered(cluster, pod(image), 201);
+  await site.release(inBase({ 'reports/large.json': null }), { args: ['--server-side'] });
+});
+
 test('deleting either replica under load fails no request', async () => {
   const leader = await site.leader();
   const follower = site.replicas().find((replica) => replica !== leader);
@@ -117,7 +137,10 @@ test('after the leader crashes, the other replica answers and takes over', async
   await leader.stop('SIGKILL');
   await untilAnswered(cluster, pod(CLEAN), 201);
   const load = underLoad(expectVerdicts(cluster), 1);
-  await site.release({ 'overlays/dev/mode.yaml': settings({ mode: 'block', onOutage: 'allow' }) });
+  await site.release(
+    { 'overlays/dev/mode.yaml': settings({ mode: 'block', onOutage: 'allow' }) },
+    { args: ['--server-side'] },
+  );
   await expectNoFailure(load);
   const lease = `/apis/coordination.k8s.io/v1/namespaces/${NAMESPACE}/leases/pratique`;
   await eventually(
@@ -126,6 +149,9 @@ test('after the leader crashes, the other replica answers and takes over', async
   );
 });
 
-test('the shipped rights were enough throughout', () => {
-  expect(site.logs(({ event }) => /^(?:watch|lease|registration|delivery|audit)-failed$/.test(event))).toEqual([]);
+test('the shipped rights were enough throughout, for the audit too', async () => {
+  await (await site.leader()).logged(({ event }) => event === 'audit', PATIENCE_MS);
+  const isComplaint = ({ event }) =>
+    /^(?:(?:watch|lease|registration|delivery|audit)-failed|audit-problem)$/.test(event);
+  expect(site.logs(isComplaint)).toEqual([]);
 });
