@@ -1,8 +1,9 @@
 /**
  * On a large machine V8 lets the young generation grow past 100 MB under load, which buys a webhook nothing: its
- * objects die within a request. It also mistakes those objects for long-lived ones after a busy start.
+ * objects die within a request. It also mistakes those objects for long-lived ones after a busy start, and lets old
+ * garbage grow to three times what is in use.
  */
-const HEAP_FLAGS = ['--max-semi-space-size=4', '--no-allocation-site-pretenuring'];
+const HEAP_FLAGS = ['--max-semi-space-size=4', '--no-allocation-site-pretenuring', '--heap-growing-percent=30'];
 
 /** The size can only be set at start, so the process replaces itself, keeping its id. An operator's own size stands. */
 export function restartWithSmallHeap(): void {

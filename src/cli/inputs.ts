@@ -3,10 +3,11 @@ import { readFileSync, statSync } from 'node:fs';
 import { withServerDefaults } from '../kube/defaults.ts';
 import type { FieldPath } from '../kube/field-path.ts';
 import { asString, isObject, type JsonObject } from '../kube/json.ts';
-import type { KindInfo } from '../kube/kinds.ts';
+import { BUILT_IN_KINDS, joinApiVersion, type KindInfo } from '../kube/kinds.ts';
 import { kindDefinedBy, requestFor, type ManifestOptions } from '../kube/manifest-request.ts';
 import { podOf } from '../kube/ownership.ts';
 import { InvalidReview, readRequest, type AdmissionRequest } from '../kube/request.ts';
+import { closest } from '../kube/suggest.ts';
 import { isPolicyFileName, parseFile } from '../policy/documents.ts';
 import { describeFileError, listFiles } from '../policy/files.ts';
 import { errorAt, startOf, type Place, type Problem } from '../policy/problem.ts';
@@ -111,7 +112,10 @@ export function toInputs(manifests: readonly Manifest[], options: ManifestOption
     const locate = (path: FieldPath): Place => manifest.locate(isReview ? ['request', 'object', ...path] : path);
     try {
       const request = isReview ? readRequest(value.request) : requestFor(withServerDefaults(value), options);
-      if (!isReview) requireContainers(value);
+      if (!isReview) {
+        requireRealKind(request);
+        requireContainers(value);
+      }
       return [{ file, request, locate }];
     } catch (error) {
       if (!(error instanceof InvalidReview)) throw error;
@@ -119,6 +123,18 @@ export function toInputs(manifests: readonly Manifest[], options: ManifestOption
       return [];
     }
   });
+}
+
+/** No policy matches a misspelt kind, which must not read as a pass. Custom groups always hold a dot. */
+function requireRealKind({ group, kind }: AdmissionRequest): void {
+  const meant = BUILT_IN_KINDS.get(closest(kind, BUILT_IN_KINDS.keys()) ?? '');
+  if (!/^[A-Za-z][A-Za-z0-9-]*$/.test(kind))
+    throw new InvalidReview(`"${kind}" cannot be a kind: it must be letters and digits`);
+  if (!meant || group.includes('.') || (meant.kind === kind && (meant.group === group || group === 'extensions')))
+    return;
+  throw new InvalidReview(
+    `there is no ${kind} in this apiVersion; did you mean ${meant.kind} of ${joinApiVersion(meant.group, 'v1')}?`,
+  );
 }
 
 /** A slip of indentation leaves a workload with no images to judge, which must not read as a pass. */

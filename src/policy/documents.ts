@@ -15,7 +15,7 @@ import { decodeText, errorMessage } from '../kube/text.ts';
 import { readDocuments } from '../kube/yaml.ts';
 import { describeFileError, type InputFile } from './files.ts';
 import { configMapOrigin, diskOrigin, filesOf, type Origin } from './origin.ts';
-import { errorAt, startOf, type Place, type Problem } from './problem.ts';
+import { errorAt, startOf, warningAt, type Place, type Problem } from './problem.ts';
 import type { Located } from './site.ts';
 import { offsetOf } from './template.ts';
 
@@ -124,6 +124,10 @@ function readUnclaimed(
       result.problems.push(errorAt(startOf(file.path), `it cannot be read: ${describeFileError(error)}`));
       continue;
     }
+    if (bytes.length === 0)
+      result.problems.push(
+        warningAt(startOf(file.path), 'this file is empty; if it held policies, they are no longer in force'),
+      );
     for (const document of read({ path: file.path, bytes }, result.problems)) {
       result.documents.push(document);
       claimed.push(

@@ -86,6 +86,9 @@ describe('check', () => {
   it.each([
     ['\n', 'no Kubernetes objects in standard input'],
     ['a: [', '-:1:'],
+    ['apiVersion: apps/v1\nkind: deployment', 'did you mean Deployment of apps/v1?'],
+    ['apiVersion: v1\nkind: Deployment', 'did you mean Deployment of apps/v1?'],
+    ['apiVersion: v1\nkind: Ｐｏｄ', 'cannot be a kind'],
     ['metadata: {}', 'apiVersion and kind are required'],
     [
       'apiVersion: apps/v1\nkind: Deployment\nspec: {containers: [{image: a}]}',

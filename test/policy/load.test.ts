@@ -198,6 +198,11 @@ describe('files', () => {
     ]);
   });
 
+  it('draw a warning when they are empty, as after a failed export', () =>
+    expect(load({ 'a.yaml': MODE, 'b.yaml': '' }).problems).toEqual([
+      expect.stringContaining('warning: this file is empty'),
+    ]));
+
   it('are refused beyond the size limit', () =>
     expect(load({ 'a.yaml': MODE, 'b.yaml': Buffer.alloc(2 ** 24 + 1, 32) }).problems[0]).toContain('limit of 16 MiB'));
 });

@@ -3,7 +3,7 @@ import { didYouMean } from '../../kube/suggest.ts';
 import type { FoundDocument } from '../documents.ts';
 import type { Origin } from '../origin.ts';
 import type { CheckedDocuments } from '../policy-set.ts';
-import type { Problem } from '../problem.ts';
+import { isError, type Problem } from '../problem.ts';
 import type { Documents } from '../schema/index.ts';
 import { Site } from '../site.ts';
 import { validate, type Checked } from '../validate.ts';
@@ -21,7 +21,7 @@ export interface Classified {
 
 /** Sorts documents by kind and validates each. Anything unrecognised is an error: it may be a policy with a typo. */
 export function classify(found: readonly FoundDocument[], problems: Problem[]): Classified {
-  const mayHideMode = problems.length > 0 || found.some(({ value }) => at(value, 'spec', 'mode') !== undefined);
+  const mayHideMode = problems.some(isError) || found.some(({ value }) => at(value, 'spec', 'mode') !== undefined);
   const parameterKinds = found.flatMap(({ value }) =>
     at(value, 'kind') === 'ValidatingAdmissionPolicy' ? [at(value, 'spec', 'paramKind')] : [],
   );
