@@ -12,7 +12,7 @@ export const workloadKey = ({ apiVersion, kind, namespace, name }: ObjectReferen
 
 /** A pod's pinned image is still its template's image. */
 const keyOf = ({ rule, image, breach }: Violation): string =>
-  [rule.id, image?.pinnedFrom?.canonical ?? image?.key, breach.platform, breach.result, breach.key].join('\n');
+  [rule.id, image?.pinnedFrom?.canonical ?? image?.key, breach.platform, breach.result, breach.keys?.join()].join('\n');
 
 const denialsFirst = (a: WorkloadViolation, b: WorkloadViolation): number => compareText(b.view.action, a.view.action);
 

@@ -24,7 +24,7 @@ export function errorBreach(error: unknown, subject: string): Breach {
     result: 'error',
     detail: `${subject} could not be evaluated: ${error.message}`,
     fromContent: true,
-    key: 'error',
+    keys: ['error'],
   };
 }
 
@@ -35,7 +35,9 @@ export class Assessment {
   readonly notes: string[] = [];
   auditAnnotations: Record<string, string> | undefined;
   /** The images that allow policies have permitted; undefined until one matches. */
-  permitted: Set<PodImage> | undefined;
+  #permitted: Set<PodImage> | undefined;
+  /** What kept allow policies from permitting: reported only if nothing else permits. */
+  #shortfalls: Omit<PolicyViolation, 'from' | 'action'>[] | undefined;
   readonly #evaluation: Evaluation;
   readonly #explain: Explanation[] | undefined;
   /** Images for which the allow policy being run gives no permission. */
@@ -44,6 +46,29 @@ export class Assessment {
   constructor(evaluation: Evaluation, explain?: Explanation[]) {
     this.#evaluation = evaluation;
     this.#explain = explain;
+  }
+
+  runAll(policies: readonly Policy[]): void {
+    for (const policy of policies) this.run(policy);
+    const { defaultPolicy } = this.#evaluation.rulebook;
+    if (defaultPolicy) this.#applyDefault(defaultPolicy);
+  }
+
+  /** Every image needs an allow policy of its own: permitting one never permits its neighbour. */
+  #applyDefault(policy: Policy): void {
+    const expressions = new Expressions(this.#evaluation, policy);
+    const selection = policy.scope.select(this.#evaluation, expressions);
+    const images =
+      typeof selection === 'string' ? [] : selection.images.filter((image) => !this.#permitted?.has(image));
+    if (images.length === 0) return;
+    const before = this.violations.length;
+    this.#apply(policy, { images, uncertain: false }, expressions);
+    const refused = this.violations.slice(before);
+    for (const shortfall of this.#shortfalls ?? []) {
+      const about = shortfall.image ? [shortfall.image] : (shortfall.expressions.images ?? []);
+      const refusal = refused.find(({ image }) => image && about.includes(image));
+      if (refusal) this.violations.push({ ...shortfall, from: policy, action: refusal.action });
+    }
   }
 
   run(policy: Policy): void {
@@ -60,11 +85,11 @@ export class Assessment {
     for (const param of params) {
       const expressions = new Expressions(evaluation, policy, param);
       const selection = this.#select(policy, expressions);
-      if (selection) this.apply(policy, selection, expressions);
+      if (selection) this.#apply(policy, selection, expressions);
     }
   }
 
-  apply(policy: Policy, selection: Selection, expressions: Expressions): void {
+  #apply(policy: Policy, selection: Selection, expressions: Expressions): void {
     const before = this.violations.length;
     expressions.images = selection.images;
     if (this.#withheld.length > 0) this.#withheld = [];
@@ -146,27 +171,26 @@ export class Assessment {
     }
 
     if (action !== 'audit') this.#withheld.push(image);
-    if (action === 'allow') return;
-    this.violations.push({
-      from: policy,
+    const found = {
       policy: policy.name,
       rule,
       type: policy === evaluation.rulebook.defaultPolicy ? 'default' : rule.type,
-      action,
       breach,
       image,
       expired,
       running: undefined,
       quiet: policy.quiet,
       expressions,
-    });
+    } as const;
+    if (action === 'allow') (this.#shortfalls ??= []).push(found);
+    else this.violations.push({ ...found, from: policy, action });
   }
 
   #permit(images: readonly PodImage[]): void {
     const withheld = new Set(this.#withheld);
     if (withheld.has(undefined)) return;
-    this.permitted ??= new Set();
-    for (const image of images) if (!withheld.has(image)) this.permitted.add(image);
+    this.#permitted ??= new Set();
+    for (const image of images) if (!withheld.has(image)) this.#permitted.add(image);
   }
 
   #annotate(policy: Policy, expressions: Expressions): void {

@@ -5,9 +5,9 @@ import { findBreakGlass, findBypass, outcomeOf } from './bypass.ts';
 import { EXEMPT, type Bypass, type Decision, type Explanation, type Outcome, type Violation } from './decision.ts';
 import { Evaluation } from './evaluation.ts';
 import { hasExpired, selectForException } from './exceptions.ts';
-import { Expressions } from './expressions.ts';
-import type { Facts, Policy, Rulebook } from './model.ts';
-import { History, onlyReleases } from './running.ts';
+import type { Facts, Rulebook } from './model.ts';
+import { History } from './running.ts';
+import { isShrinking, onlyReleases } from './winding-down.ts';
 
 const isDenial = (violation: Violation): boolean => violation.action === 'deny';
 
@@ -23,9 +23,7 @@ export function decide(
   if (rulebook.isExempt(evaluation.namespace)) return EXEMPT;
 
   const assessment = new Assessment(evaluation, explain);
-  const policies = explain ? rulebook.policies : rulebook.candidates(request.kind, evaluation.namespace);
-  for (const policy of policies) assessment.run(policy);
-  if (rulebook.defaultPolicy) applyDefault(rulebook.defaultPolicy, evaluation, assessment);
+  assessment.runAll(explain ? rulebook.policies : rulebook.candidates(request.kind, evaluation.namespace));
   if (explain) explainExceptions(evaluation, assessment, explain);
 
   const { violations: found, exceptions, notes, auditAnnotations } = assessment;
@@ -41,14 +39,14 @@ export function decide(
   if (!found.some(isDenial)) return conclude(found.length > 0 ? 'warned' : 'allowed', found);
 
   const history = new History(evaluation);
-  const releases = onlyReleases(evaluation);
+  const windsDown = onlyReleases(evaluation) || isShrinking(evaluation);
   let allInherited = true;
   const violations = found.map((violation): Violation => {
     if (!isDenial(violation)) return violation;
     const { onRunning } = violation.from;
-    const running = releases ? 'unchanged' : history.explains(violation);
+    const running = windsDown ? 'unchanged' : history.explains(violation);
     allInherited &&= running !== undefined;
-    const spared = running && (onRunning === 'audit' || (releases && onRunning === 'deny'));
+    const spared = running && (onRunning === 'audit' || (windsDown && onRunning === 'deny'));
     return spared ? { ...violation, action: 'audit', running } : violation;
   });
 
@@ -59,15 +57,6 @@ export function decide(
   // What a controller creates under break glass is recorded as such, not as routine replacement.
   const breakGlass = request.operation === 'CREATE' ? findBreakGlass(evaluation, allInherited) : undefined;
   return typeof breakGlass === 'object' ? conclude('break-glass', found, breakGlass) : conclude('warned', violations);
-}
-
-/** Every image needs an allow policy of its own: permitting one never permits its neighbour. */
-function applyDefault(policy: Policy, evaluation: Evaluation, assessment: Assessment): void {
-  const expressions = new Expressions(evaluation, policy);
-  const selection = policy.scope.select(evaluation, expressions);
-  if (typeof selection === 'string') return;
-  const images = selection.images.filter((image) => !assessment.permitted?.has(image));
-  if (images.length > 0) assessment.apply(policy, { images, uncertain: false }, expressions);
 }
 
 function explainExceptions(evaluation: Evaluation, { exceptions: uses }: Assessment, explain: Explanation[]): void {

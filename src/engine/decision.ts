@@ -37,8 +37,8 @@ export interface Breach {
   readonly detail: string;
   /** The detail was built from the object's content, which may hold secrets. */
   readonly fromContent?: boolean;
-  /** Tells two breaches of one rule apart when an object is compared with its earlier self. */
-  readonly key?: string;
+  /** The separate faults in it. It is nothing new when an earlier state of the object had each of them. */
+  readonly keys?: readonly string[];
   readonly findings?: readonly Finding[];
   readonly max?: number | undefined;
   readonly platform?: string | undefined;

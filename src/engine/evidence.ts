@@ -62,6 +62,8 @@ export interface SourceFailure {
 export interface ScanTarget {
   /** Such as `linux/arm64`; known only when a registry resolved the image. */
   readonly platform?: string;
+  /** Of this platform's own manifest; known only when a registry resolved the image. */
+  readonly digest?: string;
   /** Includes the last-known scans of sources that now fail. */
   readonly scans: readonly Scan[];
   readonly failures: readonly SourceFailure[];

@@ -18,7 +18,7 @@ import { exceptionsToRule, hasExpired } from './exceptions.ts';
 import { Expressions } from './expressions.ts';
 import type { Facts, Mutation, MutationRule, MutationStep, Rulebook, RuleIdentity } from './model.ts';
 import { diffObjects, expandPath, valueAt, withValue } from './patch.ts';
-import { onlyReleases } from './running.ts';
+import { onlyReleases } from './winding-down.ts';
 
 export interface Mutated {
   /** Not `allowed` when a mutation could not be evaluated. */

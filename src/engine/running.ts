@@ -1,33 +1,46 @@
 /** Step 4 of the decision: telling what already runs from what is new. */
 import { CelError } from '../cel/index.ts';
-import { asList, asObject, jsonEqual, type JsonObject } from '../kube/json.ts';
+import { at, type JsonObject } from '../kube/json.ts';
 import { specWithContainers, withPodSpec, type Container, type Pod, type PodImage } from '../kube/pod.ts';
 import { Assessment, type PolicyViolation } from './assess.ts';
 import type { Running } from './decision.ts';
 import type { Evaluation } from './evaluation.ts';
 import { Expressions } from './expressions.ts';
 import type { Policy } from './model.ts';
+import { mutate } from './mutate.ts';
 
-const keyOf = ({ rule, image, breach }: PolicyViolation): string => `${rule.id}\n${image?.key}\n${breach.key}`;
+const keysOf = ({ rule, image, breach: { keys = [''] } }: PolicyViolation): string[] =>
+  keys.map((key) => `${rule.id}\n${image?.key}\n${key}`);
 
 /** Another state of the object, and which violations it has. */
 class Baseline {
   readonly evaluation: Evaluation;
-  readonly #keys = new Map<Policy, ReadonlySet<string>>();
+  readonly #found = new Map<Policy, { keys: ReadonlySet<string>; rules: ReadonlySet<string> }>();
 
   constructor(evaluation: Evaluation) {
     this.evaluation = evaluation;
   }
 
   has(violation: PolicyViolation): boolean {
-    let keys = this.#keys.get(violation.from);
-    if (!keys) {
-      const assessment = new Assessment(this.evaluation);
-      assessment.run(violation.from);
-      keys = new Set(assessment.violations.filter(({ action }) => action === 'deny').map(keyOf));
-      this.#keys.set(violation.from, keys);
-    }
-    return keys.has(keyOf(violation));
+    return keysOf(violation).every((key) => this.#deniedBy(violation.from).keys.has(key));
+  }
+
+  /** In any way, an error included. */
+  breaksRuleOf({ from, rule }: PolicyViolation): boolean {
+    return this.#deniedBy(from).rules.has(rule.id);
+  }
+
+  #deniedBy(policy: Policy): { keys: ReadonlySet<string>; rules: ReadonlySet<string> } {
+    const known = this.#found.get(policy);
+    if (known) return known;
+    const { policies, defaultPolicy } = this.evaluation.rulebook;
+    const assessment = new Assessment(this.evaluation);
+    if (policy === defaultPolicy) assessment.runAll(policies.filter(({ action }) => action === 'allow'));
+    else assessment.run(policy);
+    const denials = assessment.violations.filter(({ action }) => action === 'deny');
+    const found = { keys: new Set(denials.flatMap(keysOf)), rules: new Set(denials.map(({ rule }) => rule.id)) };
+    this.#found.set(policy, found);
+    return found;
   }
 }
 
@@ -72,14 +85,45 @@ export class History {
     const template = owners[0]?.pod;
     // A policy that never saw the owner has not judged the template; trusting it would let any Deployment bypass it.
     if (!pod || !object || !template || !owners.some((owner) => reaches(violation.from, owner))) return false;
-    if (violation.image) return templateHas(template, violation.image);
+    if (violation.image) return templateHas(template, violation.image) || this.#isOurRewrite(template, violation.image);
     if (violation.type === 'podSecurity') {
       return this.#baseline('template', () => withPodSpec(object, pod.path, template.spec)).has(violation);
     }
     if (violation.rule.type === 'match') return true;
     const inherited = pod.containers.filter((container) => !isAdded(container, template));
+    if (this.#eludesOwners(violation, owners)) return false;
     if (inherited.length === pod.containers.length) return true;
     return this.#keeping('inherited', inherited).has(violation) && !this.#addedContainersCause(violation, template);
+  }
+
+  /** Our own mutations turn one of the template's images into this one, as when they point it at a mirror. */
+  #isOurRewrite(template: Pod, image: PodImage): boolean {
+    const { rulebook, request, facts, now, object = {}, pod } = this.#evaluation;
+    if (rulebook.mutations.length === 0 || !pod) return false;
+    const asCreated = { ...request, object: withPodSpec(object, pod.path, template.spec) };
+    const mutated = this.#baseline('mutated', () => mutate(rulebook, asCreated, facts, now).object ?? {});
+    return mutated.evaluation.images.some(({ key }) => key === image.key);
+  }
+
+  /**
+   * The rule finds fault with what a Pod holds, yet passes the owners that hold the same: it can see only Pods, so the
+   * template was never judged. A rule that even an empty Pod breaks is about something that Pods lack, such as replicas.
+   */
+  #eludesOwners(violation: PolicyViolation, owners: readonly Evaluation[]): boolean {
+    const { kind, name, namespace } = this.#evaluation.request;
+    if (kind !== 'Pod' || violation.breach.result === 'error') return false;
+    if (owners.some((owner) => new Baseline(owner).breaksRuleOf(violation))) return false;
+    const labels = at(this.#evaluation.metadata, 'labels');
+    const empty = (metadata: JsonObject) => (): JsonObject => ({
+      apiVersion: 'v1',
+      kind,
+      metadata,
+      spec: { containers: [] },
+    });
+    return (
+      !this.#baseline('empty', empty({ name, namespace })).has(violation) &&
+      !this.#baseline('labelled', empty({ name, namespace, labels })).has(violation)
+    );
   }
 
   /** An opaque rule blames the added containers when it fails with only those, yet passes with none. */
@@ -124,21 +168,4 @@ function templateHas(template: Pod, image: PodImage): boolean {
   const tagged = image.ref?.tag && `${image.ref.name}:${image.ref.tag}`;
   const original = template.images.find(({ key }) => key === tagged);
   return original !== undefined && image.usedBy.every((user) => original.usedBy.includes(user));
-}
-
-const RELEASABLE = ['finalizers', 'ownerReferences'];
-const BOOKKEEPING = [...RELEASABLE, 'managedFields', 'resourceVersion', 'generation'];
-
-/** An update that only removes finalizers or owners. Refusing one would leave the object undeletable. */
-export function onlyReleases({ request: { operation, object, oldObject } }: Evaluation): boolean {
-  if (operation !== 'UPDATE' || !object || !oldObject) return false;
-  const [now, before] = [asObject(object.metadata) ?? {}, asObject(oldObject.metadata) ?? {}];
-  const kept = (key: string): boolean =>
-    asList(now[key]).every((item) => asList(before[key]).some((old) => jsonEqual(item, old)));
-  const shrank = (key: string): boolean => asList(now[key]).length < asList(before[key]).length;
-  const rest = (whole: JsonObject, metadata: JsonObject): JsonObject => ({
-    ...whole,
-    metadata: Object.fromEntries(Object.entries(metadata).filter(([key]) => !BOOKKEEPING.includes(key))),
-  });
-  return RELEASABLE.some(shrank) && RELEASABLE.every(kept) && jsonEqual(rest(object, now), rest(oldObject, before));
 }

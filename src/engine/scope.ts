@@ -119,7 +119,9 @@ export function buildScope(match: Criteria, exclude?: Criteria): Scope {
   const required = conditionsOf(match, false);
   const excluding = exclude && conditionsOf(exclude, true);
   const requiredOfOwner = required.filter(({ field }) => !ABOUT_THE_ASKER.has(field));
-  const excludedKinds = excluding?.find(({ field }) => field === 'kinds');
+  const excludesByKind = exclude?.when?.reads.has('object.kind') || exclude?.when?.reads.has('request.kind');
+  const kindExclusions =
+    excluding?.filter(({ field }) => field === 'kinds' || (field === 'when' && excludesByKind)) ?? [];
   const namespaces = match.namespaces && compileNameGlobs(match.namespaces);
   const operations = match.operations ?? [];
   const skipsCreation = !operations.includes('CREATE');
@@ -154,6 +156,6 @@ export function buildScope(match: Criteria, exclude?: Criteria): Scope {
     reaches: (owner, expressions) =>
       !skipsCreation &&
       typeof check(requiredOfOwner, owner, expressions) !== 'string' &&
-      excludedKinds?.holds(owner, expressions) !== true,
+      !kindExclusions.some(({ holds }) => holds(owner, expressions)),
   };
 }

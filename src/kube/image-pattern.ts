@@ -5,6 +5,8 @@ export interface ImagePattern {
   readonly text: string;
   /** The repository part after normalising. */
   readonly name: string;
+  /** The one digest that it names, if it does. */
+  readonly digest: string | undefined;
   matches(image: ImageRef): boolean;
 }
 
@@ -26,7 +28,12 @@ export function compileImagePattern(text: string): ImagePattern {
     // Runtimes ignore a tag beside a digest, so it proves nothing about what is pulled.
     return !tagMatches || (image.digest === undefined && tagMatches(image.tag ?? ''));
   };
-  return { text, name, matches: (image) => nameMatches(image.name) && versionMatches(image) };
+  return {
+    text,
+    name,
+    digest: anyDigest ? undefined : digest,
+    matches: (image) => nameMatches(image.name) && versionMatches(image),
+  };
 }
 
 function normalise(name: string): string {

@@ -3,7 +3,7 @@ import { isObject, setOwn, type Json, type JsonObject } from './json.ts';
 export const REDACTED = '[redacted]';
 const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
 /** Shorter values, such as `true` or `8080`, turn up by chance inside other text. */
-const SHORTEST_SCRUBBED = 6;
+export const SHORTEST_SCRUBBED = 6;
 
 /** A copy without Secret data, environment values or the last-applied annotation. `found` collects what was removed. */
 export function redact(value: Json | undefined, found: string[] = []): Json {

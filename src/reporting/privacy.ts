@@ -1,18 +1,25 @@
+import type { BreakGlassSettings } from '../engine/model.ts';
 import { isObject, type Json } from '../kube/json.ts';
-import { redact, scrub } from '../kube/sensitive.ts';
+import { redact, REDACTED, scrub, SHORTEST_SCRUBBED } from '../kube/sensitive.ts';
 import type { Judgement } from './judgement.ts';
+import { memoise } from './memo.ts';
+
+/** The key as a whole word, with its value if that follows; and the value alone, unless it is as common as `true`. */
+const labelPattern = memoise((label: BreakGlassSettings) => {
+  // A valid label has no other special character.
+  const [key, value] = [label.key, label.value].map((text) => text.replaceAll('.', '\\.'));
+  const alone = label.value.length < SHORTEST_SCRUBBED ? '' : `|${value}`;
+  return new RegExp(`(?<![\\w./-])(?:${key}(?:[":= ]+${value})?${alone})(?![\\w/-]|\\.\\w)`, 'g');
+});
 
 /** Keeps secret values and the break-glass label out of text that administrators' templates and expressions build. */
 export class Privacy {
   readonly #judgement: Judgement;
-  readonly #label: readonly string[];
   #secrets: readonly string[] | undefined;
   #objects: { object: Json; oldObject: Json } | undefined;
 
   constructor(judgement: Judgement) {
     this.#judgement = judgement;
-    const { breakGlass } = judgement.set;
-    this.#label = breakGlass ? [breakGlass.key, breakGlass.value] : [];
   }
 
   /** The request's objects, for templates. */
@@ -22,7 +29,8 @@ export class Privacy {
   }
 
   withoutLabel(text: string): string {
-    return this.#label.length > 0 ? scrub(text, this.#label) : text;
+    const { breakGlass } = this.#judgement.set;
+    return breakGlass ? text.replace(labelPattern(breakGlass), REDACTED) : text;
   }
 
   text(text: string): string {

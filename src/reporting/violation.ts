@@ -37,7 +37,8 @@ const ASK = 'ask an administrator for an Exception';
 const HINTS: Record<string, string | undefined> = {
   unscanned: 'scan the image and publish its report to a scanner that this cluster reads, then try again.',
   stale: 'scan the image again and publish the new report.',
-  unavailable: 'try again once the scanner is back; if it stays down, tell an administrator.',
+  unavailable:
+    'if the image reference is right, try again once the source is back; if it stays down, tell an administrator.',
   error: 'check that the object has the fields that the rule reads; if it should not need them, tell an administrator.',
   grace: 'upgrade the packages before then.',
   vulnerabilities: `upgrade the packages or the base image and rebuild; where there is no fix, ${ASK}.`,
@@ -48,7 +49,7 @@ const HINTS: Record<string, string | undefined> = {
   cel: `change the object, or ${ASK}.`,
   jsonpath: `change the object, or ${ASK}.`,
   match: `${ASK}.`,
-  default: 'ask an administrator for an allow policy that covers this workload.',
+  default: 'meet the rules of an allow policy that matches, or ask an administrator for one.',
 };
 
 export function viewOf(

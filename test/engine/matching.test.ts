@@ -156,6 +156,7 @@ describe('actions', () => {
         [CLEAN, BAD, 'unscanned'].map(async (image) => (await judge(pod(image))).outcome),
       );
       expect(outcomes).toEqual(['allowed', 'denied', 'denied']);
+      expect((await judge(pod(BAD))).text).toMatch(/defaultAction[^]*ok\/no-criticals[^]*CVE-2024-0001/);
     });
   });
 });

@@ -6,6 +6,7 @@ import {
   deployment,
   exception,
   GLASS_LABEL,
+  mutation,
   NO_CRITICALS,
   pod,
   policy,
@@ -193,4 +194,82 @@ it('a rollback may return to the previous revision, and no further', async () =>
     { action: 'audit', running: 'previous-revision' },
   ]);
   expect((await judge(deployment(WORSE), context)).outcome).toBe('denied');
+});
+
+it('under onRunning: deny, a controller may still shrink the old ReplicaSet, and not grow it', async () => {
+  const judge = await gate({ onRunning: 'deny' });
+  const scale = async (to) =>
+    (
+      await judge(workload('ReplicaSet', BAD, { spec: { replicas: to } }), {
+        oldObject: workload('ReplicaSet', BAD, { spec: { replicas: 2 } }),
+        user: CONTROLLER,
+      })
+    ).outcome;
+  expect([await scale(1), await scale(3)]).toEqual(['warned', 'denied']);
+});
+
+it('dropping one forbidden capability of two is no new violation; swapping one is', async () => {
+  const judge = await gate({ rules: [{ name: 'r', podSecurity: { level: 'baseline' } }] });
+  const adding = (...add) =>
+    deployment([], { pod: { containers: [{ name: 'a', image: CLEAN, securityContext: { capabilities: { add } } }] } });
+  const oldObject = adding('NET_ADMIN', 'SYS_TIME');
+  expect((await judge(adding('NET_ADMIN'), { oldObject })).outcome).toBe('warned');
+  expect((await judge(adding('NET_ADMIN', 'SYS_ADMIN'), { oldObject })).outcome).toBe('denied');
+});
+
+it("an update cannot leave an allow policy's rules behind", async () => {
+  const judge = await gate(
+    { action: 'allow', rules: [{ name: 'r', podSecurity: { level: 'baseline' } }] },
+    { defaultAction: 'deny' },
+  );
+  const exposed = deployment(CLEAN, { pod: { hostPID: true } });
+  expect(await judge(exposed, { oldObject: deployment(CLEAN) })).toMatchObject({
+    outcome: 'denied',
+    text: expect.stringContaining('hostPID'),
+  });
+  expect((await judge(exposed, { oldObject: exposed })).outcome).toBe('warned');
+  const { child, context } = family(CLEAN, { pod: { hostPID: true } });
+  const created = child();
+  expect((await judge({ ...created, spec: { ...created.spec, hostPID: true } }, context)).outcome).toBe('warned');
+});
+
+it('a replacement pod is spared the image that our own mutation gives it, and a sidecar is not', async () => {
+  const mirror = mutation('mirror', {
+    rules: [
+      {
+        name: 'r',
+        forEachContainer: true,
+        when: `container.image == '${BAD}'`,
+        set: { path: 'image', value: 'mirror.example.com/bad:1' },
+      },
+    ],
+  });
+  const judge = await gate({}, {}, [mirror]);
+  const { child, context } = family(BAD);
+  expect((await judge(child(), context)).violations).toMatchObject([
+    { image: 'mirror.example.com/bad:1', running: 'controller' },
+  ]);
+  expect((await judge(child([{ name: 's', image: WORSE }]), context)).outcome).toBe('denied');
+});
+
+it.each([
+  [{ rules: [{ name: 'r', cel: `object.kind != 'Pod' || ${NOT_PRIVILEGED.cel}` }] }, 'denied'],
+  [{ rules: [NOT_PRIVILEGED], exclude: { when: "object.kind != 'Pod'" } }, 'denied'],
+  [{ rules: [NOT_PRIVILEGED] }, 'warned'],
+  [{ rules: [{ name: 'r', cel: "object.kind != 'Pod'" }] }, 'warned'],
+  [{ rules: [{ name: 'r', cel: 'has(object.spec.selector)' }] }, 'warned'],
+])("a controller's pod is new to a rule that could not see what its template holds: %j", async (spec, outcome) => {
+  const { child, context } = family([], { pod: { containers: [privileged('a')] } });
+  expect((await (await gate(spec))(child(), context)).outcome).toBe(outcome);
+});
+
+it("a JSONPath into a pod's spec reads a workload's template", async () => {
+  const judge = await gate({
+    rules: [{ name: 'r', jsonpath: { path: '{.spec.securityContext.seccompProfile.type}', rejectIf: 'Unconfined' } }],
+  });
+  const confined = (type) => workload('CronJob', CLEAN, { pod: { securityContext: { seccompProfile: { type } } } });
+  expect([(await judge(confined('Unconfined'))).outcome, (await judge(confined('RuntimeDefault'))).outcome]).toEqual([
+    'denied',
+    'allowed',
+  ]);
 });

@@ -106,3 +106,24 @@ describe('templates', () => {
     }
   });
 });
+
+it('a JSONPath shows no environment value, however short or however it is escaped', async () => {
+  const judge = await gateWith([
+    policy('p', { rules: [{ name: 'r', jsonpath: { path: '{.spec.containers[*].env}' } }] }),
+  ]);
+  const env = [
+    { name: 'URL', value: 'db://u:canary@h/?a=1&b=<2>' },
+    { name: 'PIN', value: '4711' },
+  ];
+  const { text } = await judge(pod([], {}, { containers: [{ name: 'c', image: BAD, env }] }));
+  expect([text.includes('"PIN"'), /canary|4711/.test(text)]).toEqual([true, false]);
+});
+
+it.each(['sos', 'break-glass'])('the label %s is hidden without garbling the words around it', async (key) => {
+  const spec = {
+    breakGlass: { label: { key, value: 'yes' }, requireReason: true },
+    messages: { denial: '{{json object.metadata.labels}} {{details}}' },
+  };
+  const { report } = await (await gate({}, spec))(pod(BAD, { labels: { [key]: 'yes' } }));
+  expect(report.denial()).toMatch(/^\{"\[redacted\]"\} [^]*pratique\.dev\/break-glass-reason/);
+});

@@ -23,14 +23,24 @@ export function imagesCheck({ allow, deny = [], requireDigest }: ImageLists): Im
   const unpinned = violates('it must be named by digest, as in image@sha256:…');
   const blocks = deny.map((pattern) => ({
     patterns: [pattern],
+    digest: pattern.digest,
     verdict: violates(`it is on the block list (${pattern.text})`),
   }));
 
+  const blocksDigests = deny.some(({ digest }) => digest);
+
   return {
     on: 'image',
-    judge(image) {
+    judge(image, { facts }) {
       if (!image.ref) return invalid;
-      const blocked = blocks.find(({ patterns }) => matchesImage(patterns, image));
+      const { ref } = image;
+      // A blocked digest stays blocked under a tag, as far as a report or a registry knows what the tag points to.
+      const digests = blocksDigests ? facts.evidence(ref).digests : [];
+      const blocked = blocks.find(
+        ({ patterns, digest }) =>
+          matchesImage(patterns, image) ||
+          (digest && digests.includes(digest) && matchesImage(patterns, { ...image, ref: { ...ref, digest } })),
+      );
       const failed = [
         blocked?.verdict,
         allow && !matchesImage(allow, image) && unlisted,

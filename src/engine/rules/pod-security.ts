@@ -4,6 +4,10 @@ import type { ObjectCheck } from '../model.ts';
 
 const NONE: readonly Breach[] = [];
 
+/** Each capability is a fault of its own, so that removing one of two is no new violation. */
+const faultsIn = (check: string, detail: string): string[] =>
+  (check.startsWith('capabilities') && detail.match(/"[^"]*"/g)) || [detail];
+
 export function podSecurityCheck(level: 'baseline' | 'restricted', minor: number): ObjectCheck {
   const inspect = compilePodSecurity(level, minor);
   return {
@@ -19,7 +23,7 @@ export function podSecurityCheck(level: 'baseline' | 'restricted', minor: number
         .map(({ check, container, field, detail }) => ({
           result: 'violation',
           detail: `${detail} (${level} check ${check})`,
-          key: `${check} ${container} ${detail}`,
+          keys: faultsIn(check, detail).map((fault) => `${check} ${container} ${fault}`),
           field: [...pod.path, field].join('.'),
           check,
           container,

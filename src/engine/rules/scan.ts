@@ -3,7 +3,7 @@ import { mayRunOn, type PodImage } from '../../kube/pod.ts';
 import { formatDuration, formatInstant } from '../../kube/time.ts';
 import { PASSES, type Breach, type ImageVerdict } from '../decision.ts';
 import type { Evaluation } from '../evaluation.ts';
-import type { Scan, ScanKind, ScanTarget, SourceFailure } from '../evidence.ts';
+import type { ImageEvidence, Scan, ScanKind, ScanTarget, SourceFailure } from '../evidence.ts';
 import { hasExpired, reachesImages } from '../exceptions.ts';
 import type { Exception, ImageCheck } from '../model.ts';
 import type { WaivedImage } from '../waiver.ts';
@@ -62,16 +62,18 @@ export function scanCheck(rule: ScanRule): ImageCheck {
   const judgeTarget = (
     target: ScanTarget,
     image: PodImage,
-    digests: readonly string[],
+    evidence: ImageEvidence,
     evaluation: Evaluation,
   ): ImageVerdict => {
     const { now, rulebook } = evaluation;
     let memory = memories.get(target);
-    if (memory?.image !== image.key) {
+    const spelling = image.pinnedFrom?.canonical ?? image.key;
+    if (memory?.image !== spelling) {
       const candidates = rulebook.exceptions.filter((one) => !one.liftsRules && (one.rules?.(rule.id) ?? true));
       const covering =
-        candidates.length > 0 && rule.count(target.scans, candidates, { ref: image.ref, digests }, new Moment(now));
-      memory = { image: image.key, relevant: covering ? [...covering.waived.keys()] : [], verdicts: new Map() };
+        candidates.length > 0 &&
+        rule.count(target.scans, candidates, waivedImage(image, evidence, target), new Moment(now));
+      memory = { image: spelling, relevant: covering ? [...covering.waived.keys()] : [], verdicts: new Map() };
       memories.set(target, memory);
     }
 
@@ -91,7 +93,7 @@ export function scanCheck(rule: ScanRule): ImageCheck {
     if (known && known.moment.from <= now && now < known.moment.until) return known.verdict;
 
     const moment = new Moment(now);
-    const { breach, waived } = rule.count(target.scans, active, { ref: image.ref, digests }, moment);
+    const { breach, waived } = rule.count(target.scans, active, waivedImage(image, evidence, target), moment);
     const { platform } = target;
     const scanners = [...new Set(target.scans.map(({ source }) => source))];
     const gap = coverageGap(rule, target, moment);
@@ -109,11 +111,12 @@ export function scanCheck(rule: ScanRule): ImageCheck {
     on: 'image',
     judge(image, evaluation) {
       if (!image.ref) return INVALID;
-      const { targets, digests } = evaluation.facts.evidence(image.ref);
-      if (targets.length === 1 && targets[0]) return judgeTarget(targets[0], image, digests, evaluation);
+      const evidence = evaluation.facts.evidence(image.ref);
+      const { targets } = evidence;
+      if (targets.length === 1 && targets[0]) return judgeTarget(targets[0], image, evidence, evaluation);
       const possible = targets.filter(({ platform }) => !platform || mayRunOn(evaluation.pod?.spec ?? {}, platform));
       const verdicts = (possible.length > 0 ? possible : targets).map((target) =>
-        judgeTarget(target, image, digests, evaluation),
+        judgeTarget(target, image, evidence, evaluation),
       );
       return {
         breaches: verdicts.flatMap(({ breaches }) => breaches),
@@ -123,10 +126,16 @@ export function scanCheck(rule: ScanRule): ImageCheck {
   };
 }
 
+/** A statement about one platform's manifest says nothing of the others; one about a tag still holds once we pin it. */
+const waivedImage = ({ ref, pinnedFrom }: PodImage, evidence: ImageEvidence, { digest }: ScanTarget): WaivedImage => ({
+  ref: pinnedFrom ?? ref,
+  digests: digest ? [digest, evidence.digest ?? digest] : evidence.digests,
+});
+
 /** Why the absence of findings would not mean clean. */
 function coverageGap(
   { kind, feeds, maxScanAge }: ScanRule,
-  { scans, failures }: ScanTarget,
+  { scans, failures, digest }: ScanTarget,
   moment: Moment,
 ): Breach | undefined {
   const covering = scans.filter(({ covers }) => covers.includes(kind));
@@ -148,7 +157,8 @@ function coverageGap(
   }
   if (fresh.length > 0) return undefined;
   if (covering.length === 0) {
-    const others = scans.length > 0 ? ', and the reports that exist do not show that one was made' : '';
+    const byDigest = digest ? ` (${digest}; a report that names only a tag does not count)` : '';
+    const others = scans.length > 0 ? ', and the reports that exist do not show that one was made' : byDigest;
     return { result: 'unscanned', detail: `unscanned: no scanner has a ${NOUNS[kind]} scan of it${others}` };
   }
   const newest = Math.max(...covering.map(({ scannedAt }) => scannedAt ?? -Infinity));
