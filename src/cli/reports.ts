@@ -50,7 +50,7 @@ export async function compactReports(
   }
   if (errors.length === 0) {
     try {
-      writeAll(reports, options.out);
+      await writeAll(reports, options.out);
       warnOfSize(options.out);
     } catch (error) {
       errors.push(`${options.out}: ${describeFileError(error)}`);
@@ -82,15 +82,31 @@ function mayBeAbout({ references }: Report, { name, tag, canonical }: ImageRef):
   return references.length === 0 || references.includes(canonical) || references.includes(`${name}:${tag}`);
 }
 
-function writeAll(reports: readonly Report[], directory: string): void {
+/** A rescan takes a file's place only when that loses nothing: it is no older, and covers all that the file does. */
+async function mayReplace(path: string, report: Report): Promise<boolean> {
+  // A file that is missing or unreadable holds nothing to lose.
+  const existing = await readBytes(path)
+    .then(unpackText)
+    .then(readReports)
+    .catch(() => []);
+  const speaksOf = (one: Report, kind: ScanKind): boolean => one.covers.includes(kind) || one[kind].length > 0;
+  return existing.every(
+    (old) =>
+      (old.scannedAt ?? 0) <= (report.scannedAt ?? Infinity) &&
+      SCAN_KINDS.every((kind) => !speaksOf(old, kind) || speaksOf(report, kind)),
+  );
+}
+
+async function writeAll(reports: readonly Report[], directory: string): Promise<void> {
   mkdirSync(directory, { recursive: true });
   const byText = new Map(reports.map((report) => [writeCompactReport(report), report]));
-  const uses = new Map<string, number>();
+  const written = new Set<string>();
   for (const [text, report] of [...byText].sort(([a], [b]) => (a < b ? -1 : 1))) {
     const stem = fileStem(report);
-    const use = (uses.get(stem) ?? 0) + 1;
-    uses.set(stem, use);
-    const name = use === 1 ? `${stem}.json` : `${stem}-${use}.json`;
+    let name = `${stem}.json`;
+    for (let use = 2; written.has(name) || !(await mayReplace(join(directory, name), report)); use++)
+      name = `${stem}-${use}.json`;
+    written.add(name);
     // A server may be watching the directory, and passes over dot-files.
     writeFileSync(join(directory, `.${name}`), text);
     renameSync(join(directory, `.${name}`), join(directory, name));

@@ -1,5 +1,6 @@
 import { Agent as HttpAgent, request as httpRequest, type IncomingMessage } from 'node:http';
 import { Agent, request as httpsRequest, type RequestOptions } from 'node:https';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { KubeConfig } from '@kubernetes/client-node';
 import { parseJson, stringifyJson } from '../kube/json-text.ts';
 import { asObject, asString, at, objectsIn, type JsonObject } from '../kube/json.ts';
@@ -33,6 +34,7 @@ const TIMEOUT_MS = 15 * SECOND;
 const PAGE_TIMEOUT_MS = 60 * SECOND;
 /** Small, since a scan report can be a megabyte and a page is parsed between two reviews. */
 const PAGE_SIZE = 100;
+const ATTEMPTS = 5;
 const OLDEST_NODE = [22, 19] as const;
 
 export function pathOf({ apiVersion, resource }: ResourceType, namespace?: string, name?: string): string {
@@ -128,8 +130,16 @@ export class ApiClient {
     throw new ApiError(status, message ?? `the API server answered ${status}`);
   }
 
+  /** Waits when the API server says "not now", as it does under load and while a new kind's cache fills. */
   async call(method: string, path: string, options?: CallOptions): Promise<JsonObject> {
-    return readObject(await this.open(method, path, options));
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await readObject(await this.open(method, path, options));
+      } catch (error) {
+        if (method !== 'GET' || attempt === ATTEMPTS || !hasStatus(error, 429)) throw error;
+        await sleep(SECOND);
+      }
+    }
   }
 
   /** Undefined when it does not exist. */

@@ -5,13 +5,21 @@ import { parseDeadline } from '../kube/time.ts';
 import { compileRuleNames } from './compile/exception.ts';
 import type { PolicySet } from './policy-set.ts';
 import { warningAt, type Problem } from './problem.ts';
+import type { MatchSpec } from './schema/common.ts';
 import type { Site } from './site.ts';
 
 export interface LintFacts {
   readonly now: number;
-  /** Whether any source supplies exploit data. */
+  /** Whether exploit data covers every scanner's findings. */
   readonly exploitData: { readonly kev: boolean; readonly epss: boolean };
 }
+
+const STRICTER_CHECKS = new Map([
+  ['hostPathVolumes', 'restrictedVolumes'],
+  ['capabilities_baseline', 'capabilities_restricted'],
+  ['seccompProfile_baseline', 'seccompProfile_restricted'],
+  ['procMount', 'procMount_restricted'],
+]);
 
 type Warn = (site: Site, message: string) => void;
 
@@ -20,12 +28,16 @@ export function lintPolicySet(set: PolicySet, facts: LintFacts): Problem[] {
   const warn: Warn = (site, message) => problems.push(warningAt(site.place(), message));
   lintExceptions(set, facts.now, warn);
   for (const policy of set.documents.Policy) lintPolicy(set, policy, facts, warn);
+  lintMutations(set, warn);
   return problems;
 }
 
 function lintExceptions(set: PolicySet, now: number, warn: Warn): void {
   const ids = [...set.policies, ...set.mutations, ...(set.defaultPolicy ? [set.defaultPolicy] : [])].flatMap(
     ({ rules }) => rules.map(({ id }) => id),
+  );
+  const levels = new Set(
+    set.documents.Policy.flatMap(({ value }) => value.spec.rules?.map(({ podSecurity }) => podSecurity?.level) ?? []),
   );
   for (const {
     value: { metadata, spec },
@@ -34,6 +46,11 @@ function lintExceptions(set: PolicySet, now: number, warn: Warn): void {
     if (spec.expires !== undefined && (parseDeadline(spec.expires) ?? Infinity) <= now) {
       warn(site.at('spec', 'expires'), `exception ${metadata.name} expired after ${spec.expires}; remove or renew it`);
     }
+    spec.checks?.forEach((check, index) => {
+      const stricter = STRICTER_CHECKS.get(check);
+      if (stricter && levels.has('restricted') && !levels.has('baseline'))
+        warn(site.at('spec', 'checks', index), `under restricted, ${stricter} takes the place of ${check}; name that`);
+    });
     spec.rules?.forEach((name, index) => {
       if (!ids.some(compileRuleNames([name])))
         warn(
@@ -41,6 +58,30 @@ function lintExceptions(set: PolicySet, now: number, warn: Warn): void {
           `exception ${metadata.name} names "${name}", but there is no such rule${didYouMean(name, ids)}`,
         );
     });
+  }
+}
+
+function lintMutations({ documents, scan }: PolicySet, warn: Warn): void {
+  for (const { value, site } of documents.Mutation) {
+    const index = value.spec.rules.findIndex(({ pinImages }) => pinImages);
+    if (index >= 0 && scan.scanners.length + scan.registries.length === 0)
+      warn(
+        site.at('spec', 'rules', index),
+        'Settings have no scanner or registry to give a digest, so nothing is pinned',
+      );
+  }
+}
+
+function lintKinds({ kinds: written = [], operations }: MatchSpec, site: Site, warn: Warn): void {
+  const kinds = new Set(written.map((kind) => kind.replace(/^.*\//, '')));
+  if ([...kinds].some((kind) => /^Pod\w+Options$/.test(kind)) && !operations?.includes('CONNECT'))
+    warn(site, 'the options of a connection are judged only with operations: [CONNECT]');
+  for (const [top, middle] of [
+    ['Deployment', 'ReplicaSet'],
+    ['CronJob', 'Job'],
+  ] as const) {
+    if (kinds.has('Pod') && kinds.has(top) && !kinds.has(middle))
+      warn(site, `add ${middle}, or the pods of a ${top}'s earlier template are judged as new and may not be replaced`);
   }
 }
 
@@ -57,8 +98,11 @@ function lintPolicy(
       'an allow policy has no effect while defaultAction is allow, and never cancels a denial; use exclude or an Exception',
     );
   }
+  lintKinds(spec.match ?? {}, root.at('spec', 'match', 'kinds'), warn);
   spec.rules?.forEach((rule, index) => {
     const site = root.at('spec', 'rules', index);
+    if (rule.action === 'allow' && spec.action !== 'allow')
+      warn(site.at('action'), 'outside an allow policy, a rule with this action does nothing');
     if (
       rule.cel &&
       !spec.match?.kinds &&
@@ -83,6 +127,11 @@ function lintPolicy(
         `a clean report rarely proves that ${kind} were scanned for; list ${kind} under the scanner's provides, or clean images count as unscanned`,
       );
     }
+    if (able.length > 0 && able.every(({ optional }) => optional) && spec.onUnavailable !== spec.onUnscanned)
+      warn(
+        site.at(kind),
+        `every scanner that provides ${kind} is optional, so an outage counts as unscanned and onUnavailable never applies`,
+      );
     if (
       able.length > 0 &&
       able.every(({ type }) => type === 'trivyOperator') &&
@@ -96,13 +145,13 @@ function lintPolicy(
     if (rule.vulnerabilities?.knownExploited !== undefined && !exploitData.kev) {
       warn(
         site.at(kind, 'knownExploited'),
-        'no source says which vulnerabilities are known to be exploited, so this filter has nothing to go on; set feeds.kev in Settings',
+        'not every scanner says which vulnerabilities are known to be exploited, so some images pass unchecked; set feeds.kev in Settings',
       );
     }
     if (rule.vulnerabilities?.minEpss !== undefined && !exploitData.epss) {
       warn(
         site.at(kind, 'minEpss'),
-        'no source supplies EPSS scores, so this rule can never fail; set feeds.epss in Settings',
+        'not every scanner supplies EPSS scores, so some images pass unchecked; set feeds.epss in Settings',
       );
     }
   });

@@ -29,7 +29,7 @@ export function assembleEvidence(gathered: Gathered): ImageEvidence {
       targets: resolution.images.map((child) => {
         const about = (report: Report): boolean => isAbout(report, child, resolution);
         const own = answers.map((a) => ({ ...a, reports: currentReports(a.reports.filter(about), 'digest') }));
-        return { platform: child.platform, ...targetOf(own, gathered) };
+        return { platform: child.platform, digest: child.digest, ...targetOf(own, gathered) };
       }),
     };
   }
@@ -50,11 +50,13 @@ function isAbout(report: Report, child: PlatformImage, { digest, images }: Resol
   return digests.includes(digest) && !child.hasTwin && child.platform === (report.platform ?? DEFAULT_PLATFORM);
 }
 
-/** Pinning must not lose a report, so every one has to be about the digest, and the repository has to hold it. */
+/** Pinning must not lose a report or a doubt: every report has to vouch for the digest, in this repository. */
 function agreedDigest(image: ImageRef, reports: readonly Report[]): string | undefined {
   const references = reports.flatMap((report) => report.references);
   const [digest, another] = unique(references.filter((name) => name.startsWith(`${image.name}@`)).map(digestIn));
-  return digest && !another && reports.every((report) => digestsOf(report).includes(digest)) ? digest : undefined;
+  return digest && !another && reports.every((report) => report.covers.length > 0 && digestsOf(report).includes(digest))
+    ? digest
+    : undefined;
 }
 
 function targetOf(answers: readonly NamedAnswer[], { failures, enrich }: Gathered): ScanTarget {

@@ -34,7 +34,7 @@ export interface ScanHub {
 
 const MAINTENANCE_INTERVAL_MS = 10_000;
 
-/** Whether any source can tell that a finding is exploited, without which such a rule could never fire. */
+/** Whether exploit data covers every scanner's findings; where it does not, a rule on it passes silently. */
 export const suppliesExploitData = (view: ScanView): ExploitData => view.exploitData();
 
 export function createScanHub({ log, now = Date.now, watch, watchResources, onChange }: ScanHubOptions): ScanHub {

@@ -90,8 +90,12 @@ export class View implements ScanView {
   }
 
   exploitData(): ExploitData {
-    const supplied = this.#all.map((source) => source.exploitData?.());
-    return { kev: supplied.some((data) => data?.kev), epss: supplied.some((data) => data?.epss) };
+    const { feeds, scanners } = this.#sources;
+    // One scanner's scores say nothing about the images that only another has seen.
+    const supplies = (what: keyof ExploitData): boolean =>
+      feeds.some((feed) => feed.exploitData()[what]) ||
+      (scanners.length > 0 && scanners.every(({ scanner }) => scanner.exploitData?.()[what]));
+    return { kev: supplies('kev'), epss: supplies('epss') };
   }
 
   /** Periodic upkeep of the view that is in use. */

@@ -124,6 +124,22 @@ describe('lint', () => {
     [[policy('p', { rules: [{ name: 'r', images: { deny: ['quay.io'] } }] })], {}, 'did you mean "quay.io/**"?'],
     [[policy('p', { rules: [{ ...NO_CRITICALS, message: '{{imgae}}' }] })], {}, 'did you mean "image"?'],
     [[policy('p', { action: 'allow' })], {}, 'has no effect'],
+    [[policy('p', { rules: [{ ...NO_CRITICALS, action: 'allow' }] })], {}, 'does nothing'],
+    [[policy('p', { match: { kinds: ['Pod', 'Deployment'] }, rules: [NO_CRITICALS] })], {}, 'add ReplicaSet'],
+    [[policy('p', { match: { kinds: ['PodExecOptions'] } })], {}, 'only with operations: [CONNECT]'],
+    [
+      [policy('p', { onUnscanned: 'allow', rules: [NO_CRITICALS] })],
+      { scanners: [{ ...REPORTS, optional: true }] },
+      'an outage counts as unscanned',
+    ],
+    [
+      [
+        policy('p', { rules: [{ name: 'r', podSecurity: { level: 'restricted' } }] }),
+        exception('e', { checks: ['hostPathVolumes'] }),
+      ],
+      {},
+      'restrictedVolumes takes the place',
+    ],
   ])('warns of case %#', async (documents, spec, warning) => {
     const { code, stdout } = await lint(documents, spec);
     expect([code, stdout.split('\n')[0]]).toEqual([

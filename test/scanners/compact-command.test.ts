@@ -51,10 +51,16 @@ test('a host without a dot does not become a Docker Hub account', async () => {
   expect([idsOf(peek('registry:443/web:1')), idsOf(peek('registry/web:1'))]).toEqual([['X-1'], []]);
 });
 
-test('a rescan replaces the file', async () => {
-  const { out } = await compact({ 'a.json': trivy({ secrets: ['aws'] }) });
-  const { names, load } = await compact({ 'b.json': trivy({ at: '2026-02-01T00:00:00Z', ids: ['X-1'] }) }, { out });
-  expect([names.length, idsOf((await load())(TAG))]).toEqual([1, ['X-1']]);
+test.each([
+  [['vulnerabilities', 'secrets'], 1],
+  [undefined, 2],
+])('a rescan replaces the file only if it covers as much (--provides %j)', async (provides, files) => {
+  const { out } = await compact({ 'a.json': trivy({ secrets: ['aws'] }) }, { provides });
+  const { names, load } = await compact(
+    { 'b.json': trivy({ at: '2026-02-01T00:00:00Z', ids: ['X-1'] }) },
+    { out, provides },
+  );
+  expect([names.length, idsOf((await load())(TAG))]).toEqual([files, ['X-1']]);
 });
 
 test('--image names the reports that do not, and leaves other images alone', async () => {
@@ -103,4 +109,10 @@ test.each([
 ])('a directory of %i KiB gets its warning', async (kib, warning) => {
   const out = directoryWith({ 'others.json': ' '.repeat(kib * 1024) });
   expect((await compact({ 'a.json': trivy() }, { out })).printed).toMatch(warning);
+});
+
+test('an older scan does not take the place of a newer one', async () => {
+  const { out } = await compact({ 'a.json': trivy({ ids: ['X-new'], at: '2026-02-01T00:00:00Z' }) });
+  const { load, names } = await compact({ 'a.json': trivy({ at: '2026-01-01T00:00:00Z' }) }, { out });
+  expect([names.length, idsOf((await load())(TAG))]).toEqual([2, ['X-new']]);
 });

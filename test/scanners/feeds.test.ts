@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { readEpss } from '../../src/scanners/formats/feeds.ts';
 import { suppliesExploitData } from '../../src/scanners/hub.ts';
 import { directoryWith, failuresOf, filesScanner, rowsOf, startHub, writeFiles } from './support/hub.ts';
-import { grype, grypeMatch, WEB } from './support/reports.ts';
+import { grype, grypeMatch, trivy, WEB } from './support/reports.ts';
 
 const TAG = `${WEB}:1`;
 const kev = (...ids) => ({ vulnerabilities: ids.map((cveID) => ({ cveID })) });
@@ -78,8 +78,13 @@ test.each([
   await expect(readEpss(text)).rejects.toThrow(cause);
 });
 
-test('exploit data is supplied by feeds, or by reports that have some', async () => {
+test('exploit data is supplied by feeds, or by reports that all have some', async () => {
   expect(suppliesExploitData((await startHub({})).view)).toEqual({ kev: false, epss: false });
-  expect(suppliesExploitData((await startHub({ scanners: [reports()] })).view)).toEqual({ kev: false, epss: true });
+  expect(suppliesExploitData((await startHub({ scanners: [reports()] })).view)).toEqual({ kev: true, epss: true });
+  const unrated = filesScanner(directoryWith({ 'a.json': trivy({ ids: ['X-1'] }) }), { name: 'unrated' });
+  expect(suppliesExploitData((await startHub({ scanners: [reports(), unrated] })).view)).toEqual({
+    kev: false,
+    epss: false,
+  });
   expect(suppliesExploitData((await withFeeds(GOOD)).view)).toEqual({ kev: true, epss: true });
 });

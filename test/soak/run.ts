@@ -3,7 +3,6 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pathToFileURL } from 'node:url';
 import { inBase, install, NAMESPACE, PATIENCE_MS } from '../cluster/support/install.ts';
 import buildOnce from '../support/build-once.ts';
 import { eventually } from '../support/eventually.ts';
@@ -38,11 +37,11 @@ const keep = ({ event, name, outcome }) => {
   if (outcome === 'denied' || outcome === 'break-glass') logged.add(name);
   return event !== 'decision';
 };
-const env = { NODE_OPTIONS: `--expose-gc --import ${pathToFileURL(join(import.meta.dirname, 'report-heap.ts'))}` };
+const env = { NODE_OPTIONS: `--expose-gc --import ${import.meta.resolve('./report-heap.ts')}` };
 const files = inBase(
   Object.fromEntries(Object.entries(filesOf(0)).map(([name, content]) => [`policies/${name}`, content])),
 );
-const site = await install({ files, pod: { args: ['--cert-overlap=2s'], keep, env } });
+const site = await install({ files, replicas: 2, pod: { args: ['--cert-overlap=2s'], keep, env } });
 const { cluster } = site;
 const everyReplica = (holds) => Promise.all(site.replicas().map((replica) => replica.until(holds, PATIENCE_MS)));
 await installOperatorReports(cluster);
@@ -64,7 +63,10 @@ async function send(index) {
     .catch((error) => ({ status: 0, body: error }));
   await sleep(5);
   const isVerdict = status === 201 || body.message?.includes('denied the request');
-  if (!isVerdict && (excused || mayFailClosed)) return void failedClosed++;
+  if (!isVerdict && (excused || mayFailClosed)) {
+    failedClosed++;
+    return;
+  }
   assert.equal(
     status,
     kind < 4 ? 403 : 201,

@@ -6,7 +6,6 @@ import type { PolicySet } from '../../policy/policy-set.ts';
 import { ApiError, hasStatus, pathOf, type ApiClient } from '../client.ts';
 import { discover } from '../discovery.ts';
 import { webhookRules } from '../webhook-rules.ts';
-import { patientPages } from './pages.ts';
 
 export interface InventoryOptions {
   /** List only this namespace, and nothing cluster-scoped. */
@@ -53,7 +52,7 @@ export class ClusterInventory implements Inventory {
       if (namespace !== undefined && !kind.namespaced) continue;
       const path = pathOf({ apiVersion: joinApiVersion(kind.group, kind.version), resource: kind.resource }, namespace);
       try {
-        for await (const items of patientPages(this.#client, path, { query: { limit: String(pageSize) }, signal })) {
+        for await (const { items } of this.#client.pages(path, { query: { limit: String(pageSize) }, signal })) {
           onPage?.(nameOf(kind), (listed += items.length));
           yield { kind, objects: items };
         }

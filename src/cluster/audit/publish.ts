@@ -5,7 +5,6 @@ import { errorMessage, plural } from '../../kube/text.ts';
 import { SECOND } from '../../kube/time.ts';
 import type { Workload } from '../../reporting/output/workload.ts';
 import { hasStatus, pathOf, type ApiClient } from '../client.ts';
-import { patientPages } from './pages.ts';
 import { reportContent } from './policy-report.ts';
 
 export interface PublishOptions {
@@ -38,7 +37,7 @@ export async function publishReports(
     const stored = new Map<string, string | undefined>();
     try {
       const query = { labelSelector: `${OWNER_LABEL}=${name}` };
-      for await (const items of patientPages(client, pathOf(type), { query, accept: METADATA_ONLY, signal })) {
+      for await (const { items } of client.pages(pathOf(type), { query, accept: METADATA_ONLY, signal })) {
         for (const { metadata } of items)
           stored.set(asString(at(metadata, 'namespace')) ?? '', asString(at(metadata, 'annotations', HASH_ANNOTATION)));
       }

@@ -1,6 +1,8 @@
 import type { CelProgram, CelScope } from '../../cel/index.ts';
 import { NO_BINDINGS, REQUEST_NAMES } from '../../engine/expressions.ts';
 import type { Bindings, SourceSpec } from '../../engine/model.ts';
+import { BUILT_IN_KINDS, splitApiVersion } from '../../kube/kinds.ts';
+import { closest } from '../../kube/suggest.ts';
 import type { SourcesSpec, VariablesSpec } from '../schema/common.ts';
 import type { Site } from '../site.ts';
 import { celAt, namedItems, requireUniqueNames, selectorAt } from './values.ts';
@@ -24,6 +26,8 @@ export function compileBindings(
   const sources = new Map<string, SourceSpec>();
   spec.sources?.forEach(({ name, apiVersion, kind, namespace, labelSelector, indexBy }, index) => {
     const at = site.at('sources', index);
+    const meant = splitApiVersion(apiVersion).group.includes('.') ? undefined : closest(kind, BUILT_IN_KINDS.keys());
+    if (meant && meant !== kind) at.at('kind').error(`${apiVersion} has no ${kind}; did you mean "${meant}"?`);
     sources.set(`sources.${name}`, {
       name,
       id: JSON.stringify([apiVersion, kind, namespace, labelSelector, indexBy]),

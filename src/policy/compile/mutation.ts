@@ -85,13 +85,13 @@ function compileStep(site: Site, rule: MutationRuleSpec, scope: CelScope): Mutat
 
   const assignment = rule[type] ?? { path: text };
   const from = oneOf(at, assignment, ['value', 'cel']);
+  const isLabel = /^(?:labels|annotations)$/.test(String(path.at(-2)));
   if (from === 'value') {
-    const isLabel = /^(?:labels|annotations)$/.test(String(path.at(-2)));
     if (isLabel && typeof assignment.value !== 'string')
       return at.at('value').error('a label or annotation must be text; put the value in quotes');
     return { type, path, value: () => assignment.value };
   }
-  const program = from && celAt(at.at('cel'), assignment.cel, scope);
+  const program = from && celAt(at.at('cel'), assignment.cel, scope, isLabel ? 'string' : undefined);
   if (!program) return undefined;
   return {
     type,

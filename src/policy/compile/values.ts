@@ -20,7 +20,10 @@ export function imagePatternsAt(site: Site, patterns: readonly string[] | undefi
   return patterns?.flatMap((text, index) => {
     try {
       const pattern = compileImagePattern(text);
-      if (!text.includes('/') && (/^\*(?:$|[:@])/.test(text) || /^[^:@]*\.[a-z]{2,}(?::\d+)?$/.test(text))) {
+      if (
+        !text.includes('/') &&
+        (/^\*(?:$|[:@])/.test(text) || /^(?:[^:@]*\.[a-z]{2,}|localhost)(?::\d+)?$/.test(text))
+      ) {
         const meant = text.startsWith('*') && !text.includes('.') ? `*${text}` : `${text}/**`;
         site.at(index).warn(`"${text}" means ${pattern.name}, on Docker Hub; did you mean "${meant}"?`);
       }

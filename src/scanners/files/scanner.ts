@@ -1,6 +1,7 @@
-import { SCAN_KINDS, type ScanKind } from '../../engine/evidence.ts';
+import { SCAN_KINDS, type ScanKind, type Vulnerability } from '../../engine/evidence.ts';
 import { type ImageRef, parseImage } from '../../kube/image.ts';
 import { plural } from '../../kube/text.ts';
+import { DAY } from '../../kube/time.ts';
 import { errorAt, isError, type Problem, startOf, warningAt } from '../../policy/problem.ts';
 import type { FilesSettings, ScannerSettings } from '../../policy/scan-settings.ts';
 import { readReports } from '../formats/read.ts';
@@ -79,10 +80,14 @@ export class FilesScanner implements Scanner {
   }
 
   exploitData(): ExploitData {
-    const { reports } = this.#loaded;
-    const epss = reports.some((report) => report.vulnerabilities.some((row) => row.epss !== undefined));
-    const kev = reports.some((report) => report.vulnerabilities.some((row) => row.knownExploited));
-    return { kev, epss };
+    const reports = this.#loaded.reports.filter(({ vulnerabilities }) => vulnerabilities.length > 0);
+    const everyReportHas = (isRated: (row: Vulnerability) => boolean): boolean =>
+      reports.length > 0 && reports.every(({ vulnerabilities }) => vulnerabilities.some(isRated));
+    // The releases that give EPSS scores also mark what is exploited, which most reports have nothing of.
+    return {
+      kev: everyReportHas((row) => row.knownExploited === true || row.epss !== undefined),
+      epss: everyReportHas((row) => row.epss !== undefined),
+    };
   }
 
   stop(): Promise<void> {
@@ -95,7 +100,11 @@ export class FilesScanner implements Scanner {
       withProvides(image ? boundTo(report, image) : report, this.#provides),
     );
     if (reports.length > 0 && !reports.some(isNamed)) throw new Error(NAMELESS);
-    return reports;
+    // Such a report would outrank every real one, and never go stale.
+    const isFromFuture = ({ scannedAt = 0 }: Report): boolean => scannedAt > this.#context.now() + DAY;
+    return reports.map((report) =>
+      isFromFuture(report) ? { ...report, scannedAt: undefined, flaw: 'the report is dated in the future' } : report,
+    );
   }
 
   async #publish({ files, failure: unlisted }: Snapshot<readonly Report[]>): Promise<void> {
