@@ -1,7 +1,7 @@
 const SURROGATE = /[\ud800-\udfff]/;
 
 /** CEL counts code points. Without surrogates, as nearly always, those are the string's own indexes. */
-export const hasSurrogates = (text: string): boolean => SURROGATE.test(text);
+const hasSurrogates = (text: string): boolean => SURROGATE.test(text);
 
 const widthAt = (text: string, offset: number): number => ((text.codePointAt(offset) ?? 0) > 0xffff ? 2 : 1);
 

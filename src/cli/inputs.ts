@@ -34,7 +34,7 @@ export interface InputOptions {
   readonly resources?: string[];
 }
 
-export const MAX_INPUT_BYTES = 256 * 1024 * 1024;
+const MAX_INPUT_BYTES = 256 * 1024 * 1024;
 /** These sit beside manifests in a repository, and are never sent to a cluster. */
 const NOT_FOR_THE_CLUSTER = /^(?:kustomize\.config\.k8s\.io|pratique\.dev)\//;
 

@@ -6,7 +6,7 @@ import { hasStatus, pathOf, type ApiClient } from './client.ts';
 import type { Watches } from './list-watch.ts';
 
 const SECRETS = { apiVersion: 'v1', resource: 'secrets' };
-export const ROTATE_ANNOTATION = 'pratique.dev/rotate';
+const ROTATE_ANNOTATION = 'pratique.dev/rotate';
 
 export interface CertificateOptions {
   readonly namespace: string;

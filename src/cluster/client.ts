@@ -29,7 +29,7 @@ export interface CallOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
-export const FIELD_MANAGER = 'pratique';
+const FIELD_MANAGER = 'pratique';
 const TIMEOUT_MS = 15 * SECOND;
 const PAGE_TIMEOUT_MS = 60 * SECOND;
 /** Small, since a scan report can be a megabyte and a page is parsed between two reviews. */

@@ -10,7 +10,7 @@ import { ApiError, hasStatus, pathOf, type ApiClient } from './client.ts';
 
 const EVENTS = { apiVersion: 'v1', resource: 'events' };
 /** The API server drops an Event whose message is longer. */
-export const MAX_EVENT_BYTES = 1024;
+const MAX_EVENT_BYTES = 1024;
 const SPACING_MS = 100;
 const SHOWN_VIOLATIONS = 10;
 const REASONS = new Map([

@@ -25,7 +25,7 @@ export interface WatchTiming {
   readonly stallGraceMs: number;
 }
 
-export const DEFAULT_TIMING: WatchTiming = { watchSeconds: 25, stallGraceMs: 5 * SECOND };
+const DEFAULT_TIMING: WatchTiming = { watchSeconds: 25, stallGraceMs: 5 * SECOND };
 const FIRST_RETRY_MS = 200;
 const LONGEST_RETRY_MS = 5 * SECOND;
 

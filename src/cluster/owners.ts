@@ -19,7 +19,7 @@ import type { ResourceType, WatchHandle } from '../kube/watch.ts';
 import { pathOf, type ApiClient } from './client.ts';
 import type { Watches } from './list-watch.ts';
 
-export const typeOfWorkload = ({ group, resource }: KindInfo): ResourceType => ({
+const typeOfWorkload = ({ group, resource }: KindInfo): ResourceType => ({
   apiVersion: joinApiVersion(group, 'v1'),
   resource,
 });

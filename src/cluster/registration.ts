@@ -17,7 +17,7 @@ const DISCOVERY_INTERVAL_MS = 15 * SECOND;
 const POLICY_CHECK_RULES: WebhookRule[] = [
   { apiGroups: [''], apiVersions: ['v1'], operations: ['CREATE', 'UPDATE'], resources: ['configmaps'], scope: '*' },
 ];
-export const PROBE_NAME = 'pratique-reachability-probe';
+const PROBE_NAME = 'pratique-reachability-probe';
 
 const typeOf = (kind: string): { apiVersion: string; resource: string } => ({
   apiVersion: API_VERSION,

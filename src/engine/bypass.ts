@@ -5,8 +5,8 @@ import type { Bypass } from './decision.ts';
 import type { Evaluation } from './evaluation.ts';
 import type { BreakGlassSettings } from './model.ts';
 
-export const REASON_ANNOTATION = 'pratique.dev/break-glass-reason';
-export const UNTIL_ANNOTATION = 'pratique.dev/break-glass-until';
+const REASON_ANNOTATION = 'pratique.dev/break-glass-reason';
+const UNTIL_ANNOTATION = 'pratique.dev/break-glass-until';
 
 const nameOf = ({ request }: Evaluation): string => `${request.kind} ${request.name}`;
 

@@ -5,7 +5,7 @@ import { controllerOf } from '../kube/ownership.ts';
 import { readPod, type Pod, type PodImage } from '../kube/pod.ts';
 import { namespaceOf, type AdmissionRequest } from '../kube/request.ts';
 import { isBuiltInController } from './controllers.ts';
-import type { Facts, Rulebook } from './model.ts';
+import type { Exception, Facts, Rulebook } from './model.ts';
 
 const NO_IMAGES: readonly PodImage[] = [];
 
@@ -21,6 +21,8 @@ export class Evaluation {
   readonly namespace: string;
   readonly pod: Pod | undefined;
   readonly images: readonly PodImage[];
+  /** The keys of the images that each exception selects; undefined when it selects nothing. */
+  excepted: Map<Exception, ReadonlySet<string> | undefined> | undefined;
   #owners: readonly Evaluation[] | undefined;
 
   constructor(rulebook: Rulebook, request: AdmissionRequest, facts: Facts, now: number) {

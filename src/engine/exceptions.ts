@@ -19,12 +19,20 @@ export function selectForException({ scope }: Exception, evaluation: Evaluation)
   }
 }
 
+function imagesExcepted(exception: Exception, evaluation: Evaluation): ReadonlySet<string> | undefined {
+  const known = (evaluation.excepted ??= new Map<Exception, ReadonlySet<string> | undefined>());
+  if (!known.has(exception)) {
+    const selection = selectForException(exception, evaluation);
+    known.set(exception, typeof selection === 'string' ? undefined : new Set(selection.images.map(({ key }) => key)));
+  }
+  return known.get(exception);
+}
+
 /** Whether it speaks for all of the images, directly or through an owner: a Deployment's exception is its pods' too. */
 export function reachesImages(exception: Exception, evaluation: Evaluation, images: readonly PodImage[]): boolean {
   const covers = (candidate: Evaluation): boolean => {
-    const selection = selectForException(exception, candidate);
-    if (typeof selection === 'string') return false;
-    const selected = new Set(selection.images.map(({ key }) => key));
+    const selected = imagesExcepted(exception, candidate);
+    if (!selected) return false;
     return images.every(
       ({ key, pinnedFrom }) => selected.has(key) || (pinnedFrom && selected.has(pinnedFrom.canonical)),
     );

@@ -3,6 +3,9 @@ import { formatFieldPath, type FieldPath } from '../kube/field-path.ts';
 import { isObject, jsonEqual, own, type Json, type JsonObject } from '../kube/json.ts';
 import type { PatchOperation } from './decision.ts';
 
+/** Each edit copies its list. */
+const MAX_EDITED_ITEMS = 2000;
+
 const child = (value: Json | undefined, key: string | number): Json | undefined =>
   typeof key === 'number' ? (Array.isArray(value) ? value[key] : undefined) : own(value, key);
 
@@ -15,6 +18,8 @@ export function expandPath(root: Json | undefined, path: FieldPath): FieldPath[]
   const head = path.slice(0, star);
   const list = valueAt(root ?? null, head);
   if (!Array.isArray(list)) return [];
+  if (list.length > MAX_EDITED_ITEMS)
+    throw new CelError(`${formatFieldPath(head)} has more than the limit of ${MAX_EDITED_ITEMS} items`);
   return list.flatMap((item, index) => expandPath(item, path.slice(star + 1)).map((tail) => [...head, index, ...tail]));
 }
 

@@ -1,6 +1,6 @@
 import type { FieldPath } from './field-path.ts';
 import { parseImage, type ImageRef } from './image.ts';
-import { asObject, asString, at, isObject, objectsIn, stringsIn, type JsonObject } from './json.ts';
+import { asList, asObject, asString, at, isObject, objectsIn, own, stringsIn, type JsonObject } from './json.ts';
 import { podTemplatePath } from './kinds.ts';
 
 export const CONTAINER_LISTS = ['containers', 'initContainers', 'ephemeralContainers'] as const;
@@ -48,6 +48,14 @@ function parseRemembered(text: string): ImageRef | undefined {
   if (references.size >= MAX_REMEMBERED_REFERENCES) references.clear();
   if (ref) references.set(text, ref);
   return ref;
+}
+
+export function countImageFields(group: string, kind: string, object: JsonObject | undefined): number {
+  const path = podTemplatePath(group, kind);
+  const spec = path && asObject(at(object, ...path, 'spec'));
+  if (!spec) return 0;
+  const volumes = asList(spec.volumes).filter((volume) => own(volume, 'image')).length;
+  return CONTAINER_LISTS.reduce((sum, list) => sum + asList(spec[list]).length, volumes);
 }
 
 export function readPod(group: string, kind: string, object: JsonObject | undefined): Pod | undefined {

@@ -1,5 +1,5 @@
-import type { JsonObject } from './json.ts';
-import { asObject, asString, isObject, stringsIn, type Json } from './json.ts';
+import { asObject, asString, isObject, stringsIn, type Json, type JsonObject } from './json.ts';
+import { countImageFields } from './pod.ts';
 
 export const OPERATIONS = ['CREATE', 'UPDATE', 'DELETE', 'CONNECT'] as const;
 export type Operation = (typeof OPERATIONS)[number];
@@ -26,6 +26,9 @@ export interface AdmissionRequest {
   readonly raw: JsonObject;
 }
 
+/** Comparing a pod with its earlier self or its template costs the square of this. */
+const MAX_IMAGE_FIELDS = 500;
+
 export class InvalidReview extends Error {}
 
 /** Reads the `request` of an AdmissionReview. */
@@ -43,13 +46,17 @@ export function readRequest(raw: Json | undefined, stored = false): AdmissionReq
   if (!object && (operation === 'CREATE' || operation === 'UPDATE')) {
     throw new InvalidReview(`request.object is missing from this ${operation}`);
   }
+  const group = asString(type?.group) ?? '';
+  if (!stored && countImageFields(group, kind, object) > MAX_IMAGE_FIELDS) {
+    throw new InvalidReview(`the pod has more than the limit of ${MAX_IMAGE_FIELDS} containers and image volumes`);
+  }
   const metadata = asObject((object ?? oldObject)?.metadata);
   const resource = asObject(raw.resource);
   const user = asObject(raw.userInfo);
   return {
     uid,
     operation,
-    group: asString(type?.group) ?? '',
+    group,
     version: asString(type?.version) ?? '',
     kind,
     resource: {

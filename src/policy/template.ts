@@ -4,7 +4,7 @@ import { stringifyJson } from '../kube/json-text.ts';
 import { didYouMean } from '../kube/suggest.ts';
 import { errorMessage, oneLine } from '../kube/text.ts';
 
-export const MAX_TEMPLATE_OUTPUT = 256 * 1024;
+const MAX_TEMPLATE_OUTPUT = 256 * 1024;
 const MAX_TEMPLATE_LENGTH = 16 * 1024;
 
 /** Text that a template may emit with its line breaks, because its parts were already made safe. */

@@ -8,7 +8,6 @@ export interface WatchOptions {
   readonly events: boolean;
 }
 
-export const DEFAULT_WATCH: WatchOptions = { pollMs: 10_000, events: true };
 const SETTLE_MS = 40;
 const LONGEST_WAIT_MS = 1000;
 

@@ -5,7 +5,7 @@ import type { Writable } from 'node:stream';
 const BATCH_MS = 20;
 const BATCH_LENGTH = 32 * 1024;
 const MAX_BACKLOG_BYTES = 1024 * 1024;
-export const MAX_SPILL_BYTES = 512 * 1024 * 1024;
+const MAX_SPILL_BYTES = 512 * 1024 * 1024;
 
 /**
  * Carries log lines to a stream without blocking or growing when its reader stalls. Routine lines are batched, and

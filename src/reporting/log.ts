@@ -9,7 +9,7 @@ import { memoise } from './memo.ts';
 import type { Report } from './report.ts';
 import { MAX_MESSAGE_BYTES, type ViolationView } from './violation.ts';
 
-export const LOG_LEVELS = ['info', 'warn', 'error'] as const;
+const LOG_LEVELS = ['info', 'warn', 'error'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 export type Log = (level: LogLevel, message: string, fields?: Record<string, unknown>) => void;
 
@@ -18,8 +18,8 @@ export interface Logger {
   decision(report: Report, webhook: string, durationMs: number): void;
 }
 
-export const MAX_LOGGED_FINDINGS = 2000;
-export const MAX_LOGGED_VIOLATIONS = 200;
+const MAX_LOGGED_FINDINGS = 2000;
+const MAX_LOGGED_VIOLATIONS = 200;
 
 const LEVELS: Record<Outcome, LogLevel> = {
   allowed: 'info',

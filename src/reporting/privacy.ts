@@ -4,6 +4,9 @@ import { redact, REDACTED, scrub, SHORTEST_SCRUBBED } from '../kube/sensitive.ts
 import type { Judgement } from './judgement.ts';
 import { memoise } from './memo.ts';
 
+/** Each is searched for in each text. With more, it is cheaper, and safe, to show none of the object. */
+const MAX_SECRETS = 2000;
+
 /** The key as a whole word, with its value if that follows; and the value alone, unless it is as common as `true`. */
 const labelPattern = memoise((label: BreakGlassSettings) => {
   // A valid label has no other special character.
@@ -34,7 +37,8 @@ export class Privacy {
   }
 
   text(text: string): string {
-    return this.withoutLabel(scrub(text, (this.#secrets ??= this.#findSecrets())));
+    this.#secrets ??= this.#findSecrets();
+    return this.#secrets.length > MAX_SECRETS ? REDACTED : this.withoutLabel(scrub(text, this.#secrets));
   }
 
   value(value: Json | undefined): Json {
@@ -50,6 +54,7 @@ export class Privacy {
     for (const value of [request.raw.userInfo, request.object, request.oldObject]) redact(value, found);
     // Environment values often repeat the workload's name, which every message shows anyway.
     const shown = ['true', 'false', request.name, request.namespace, ...decision.images.map(({ text }) => text)];
+    if (found.length > 2 * MAX_SECRETS) return found;
     return [...new Set(found)]
       .filter((secret) => !shown.some((text) => text.includes(secret)))
       .sort((a, b) => b.length - a.length);

@@ -82,7 +82,7 @@ export function viewOf(
   };
 }
 
-export function describeFinding({
+function describeFinding({
   id,
   severity,
   cvss,

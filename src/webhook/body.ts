@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 
 /** The API server takes objects of up to 3 MiB, and an UPDATE carries two. */
-export const MAX_BODY_BYTES = 7 * 1024 * 1024;
+const MAX_BODY_BYTES = 7 * 1024 * 1024;
 const MAX_BYTES_IN_FLIGHT = 64 * 1024 * 1024;
 /** Ordinary reviews are never turned away because others are huge. */
 const ALWAYS_ACCEPTED_BYTES = 128 * 1024;

@@ -10,11 +10,15 @@ import { formatProblem, isError } from '../policy/problem.ts';
 import type { Log } from '../reporting/log.ts';
 import { refusal, type Answer } from './review.ts';
 
-export const SKIP_ANNOTATION = 'pratique.dev/skip-validation';
+const SKIP_ANNOTATION = 'pratique.dev/skip-validation';
+const MAX_CONFIG_MAP_BYTES = 1024 * 1024;
 const SHOWN_ERRORS = 20;
 
 function errorsIn(configMap: JsonObject): string[] {
   const { name, files: inner } = filesOf(configMap);
+  // The API server would not store it, and YAML is slow to parse.
+  if (inner.reduce((sum, { bytes }) => sum + bytes.length, 0) > MAX_CONFIG_MAP_BYTES)
+    return [`${name}: it is larger than a ConfigMap may be`];
   const files = inner.map(({ path, bytes }) => ({ path: basename(path), bytes }));
   const { problems } = compilePolicySet(
     files.filter(({ path }) => isPolicyFileName(path)).map(({ path, bytes }) => ({ path, read: () => bytes })),

@@ -6,10 +6,11 @@ import { clusterBinaries, goTools } from '../cluster/support/binaries.ts';
 import buildOnce from '../support/build-once.ts';
 import { apiServer } from './api-server.ts';
 import { command } from './command.ts';
+import { limits } from './limits.ts';
 import { reload } from './reload.ts';
 import { scaling, throughput } from './throughput.ts';
 
-const PARTS = { throughput, scaling, 'api-server': apiServer, command, reload };
+const PARTS = { throughput, scaling, 'api-server': apiServer, command, reload, limits };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = names.find((name) => !Object.hasOwn(PARTS, name));
 if (unknown) throw new Error(`There is no part "${unknown}"; there are ${Object.keys(PARTS).join(', ')}.`);

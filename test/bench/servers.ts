@@ -18,6 +18,9 @@ const once = (make) => {
   return (key) => made.get(key) ?? made.set(key, make(key)).get(key);
 };
 
+export const peakMegabytesOf = (pid) =>
+  (Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) * 1024) / 1e6;
+
 const reviews = once(reviewsFor);
 export const reportDirectory = once((images) => {
   const directory = directoryWith();
@@ -51,7 +54,7 @@ async function start(name, command, port, path, images = BASE_IMAGES) {
         .split(' ')
         .slice(11, 13)
         .reduce((sum, ticks) => sum + Number(ticks), 0) / TICKS_A_SECOND,
-    peakMegabytes: () => (Number(/VmHWM:\s+(\d+)/.exec(proc('status'))[1]) * 1024) / 1e6,
+    peakMegabytes: () => peakMegabytesOf(child.pid),
   };
 }
 

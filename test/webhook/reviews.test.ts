@@ -111,6 +111,14 @@ describe('a running server', () => {
       400,
       'request.object is missing',
     ],
+    [
+      {
+        ...review(pod(CLEAN)),
+        request: { ...review(pod(CLEAN)).request, object: pod(Array.from({ length: 501 }, () => CLEAN)) },
+      },
+      400,
+      'limit of 500 containers',
+    ],
     ['['.repeat(1_000_000), 400, 'nested more than 500'],
     [' '.repeat(7 * 2 ** 20 + 1), 413, 'limit of 7 MiB'],
   ])('refuses bad body %#', async (body, status, reason) => {

@@ -31,7 +31,7 @@ const RETRY_MS = MINUTE;
 /** A page is parsed in one go, between two reviews. */
 const PAGE_SIZE = 50;
 /** A CVE in a base image can hit every workload at once. */
-export const MAX_SIGNALS = 100;
+const MAX_SIGNALS = 100;
 
 /** Audits the cluster while this replica leads: on an interval, after a change, and when an exception expires. */
 export class BackgroundAudit {

@@ -15,7 +15,7 @@ export interface PublishOptions {
   readonly signal: AbortSignal;
 }
 
-export const MAX_REPORTS = 1000;
+const MAX_REPORTS = 1000;
 const API_VERSION = 'wgpolicyk8s.io/v1alpha2';
 const OWNER_LABEL = 'pratique.dev/audit';
 const HASH_ANNOTATION = 'pratique.dev/content-hash';

@@ -9,7 +9,7 @@ export interface VulnerabilityGroup {
   readonly rows: Vulnerability[];
 }
 
-export const isCve = (name: string): boolean => name.startsWith('CVE-');
+const isCve = (name: string): boolean => name.startsWith('CVE-');
 
 /**
  * Groups rows that are the same vulnerability under different ids. Two CVEs are never merged, even when one

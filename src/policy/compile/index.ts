@@ -19,7 +19,7 @@ import { compileScanSettings } from './scanners.ts';
 import { compileGeneralSettings, mergeSettings, type MergedSettings } from './settings.ts';
 import { imagePatternsAt, requireUniqueNames } from './values.ts';
 
-export const DEFAULT_NAMESPACE = 'pratique-system';
+const DEFAULT_NAMESPACE = 'pratique-system';
 
 export interface CompileOptions {
   /** Names the whole set in errors that belong to no file. */

@@ -23,7 +23,7 @@ import { celAt, durationAt, imagePatternsAt, namedItems, oneOf, requireUniqueNam
 
 const RULE_TYPES = ['vulnerabilities', 'secrets', 'malware', 'images', 'podSecurity', 'cel', 'jsonpath'] as const;
 const WORKLOADS = { kinds: WORKLOAD_KINDS, operations: ['CREATE', 'UPDATE'] } satisfies Criteria;
-export const RULE_TEMPLATE_NAMES = [...VIOLATION_NAMES, ...EXPRESSION_NAMES, ...REQUEST_NAMES];
+const RULE_TEMPLATE_NAMES = [...VIOLATION_NAMES, ...EXPRESSION_NAMES, ...REQUEST_NAMES];
 
 export function compilePolicy(
   { value: { metadata, spec }, site: root }: Checked<PolicyDocument>,

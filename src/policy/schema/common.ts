@@ -28,7 +28,7 @@ export const optional = Type.Optional;
 
 export const name = (description: string): Type.TString =>
   Type.String({ pattern: '^[A-Za-z0-9][A-Za-z0-9._-]*$', maxLength: 253, description });
-export const identifier = (description: string): Type.TString =>
+const identifier = (description: string): Type.TString =>
   Type.String({ pattern: '^[A-Za-z_][A-Za-z0-9_]*$', description });
 export const action = (description: string): Type.TUnsafe<'deny' | 'audit' | 'allow'> =>
   choice(['deny', 'audit', 'allow'], description);

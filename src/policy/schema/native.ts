@@ -129,4 +129,3 @@ export const nativeBindingSchema = fields(
 export type NativePolicyDocument = Static<typeof nativePolicySchema>;
 export type NativeBindingDocument = Static<typeof nativeBindingSchema>;
 export type MatchResources = Static<typeof matchResources>;
-export type ResourceRule = Static<typeof resourceRule>;

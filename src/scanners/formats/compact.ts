@@ -6,7 +6,7 @@ import { Checker, type Draft, fileFinding } from './draft.ts';
 import { aliasesOf, attackVectorOf, digestOf, lineOf, numberUpTo, referencesOf, textOf, timeOf } from './fields.ts';
 
 /** The format of reports kept in Git, described in docs/scanners.md. Rows are lists because keys would double the size. */
-export const COMPACT_FORMAT = 'pratique.dev/report/v1';
+const COMPACT_FORMAT = 'pratique.dev/report/v1';
 export const isCompactReport = (document: JsonObject): boolean =>
   textOf(document.format)?.startsWith('pratique.dev/report/') === true;
 
