@@ -26,5 +26,5 @@ ENV PATH=/nodejs/bin:$PATH
 # A number, so that a kubelet can verify runAsNonRoot.
 USER 65532:65532
 EXPOSE 8443 8080
-ENTRYPOINT ["node", "/app/dist/pratique.js"]
+ENTRYPOINT ["node", "/app/dist/pratique.cjs"]
 CMD ["--help"]

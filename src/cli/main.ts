@@ -178,9 +178,7 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') process.exitCode = EXIT.badInput;
 });
 
-try {
-  await program.parseAsync();
-} catch (error) {
+program.parseAsync().catch((error: unknown) => {
   if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? EXIT.passed : EXIT.badInput);
   const text =
     error instanceof UsageError
@@ -188,4 +186,4 @@ try {
       : `internal error: ${error instanceof Error ? error.stack : String(error)}`;
   // Not 1, which would read as a verdict.
   process.stderr.write(`pratique: ${text}\n`, () => process.exit(EXIT.badInput));
-}
+});

@@ -1,12 +1,11 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { parseJson } from '../kube/json-text.ts';
 import { asString, at } from '../kube/json.ts';
 
 /** A file that ships with the package, whether this code runs from `dist/` or from `src/`. */
 export function packageFile(...parts: string[]): string {
-  let root = dirname(fileURLToPath(import.meta.url));
+  let root = dirname(import.meta.filename);
   while (!existsSync(join(root, 'package.json')) && root !== dirname(root)) root = dirname(root);
   return join(root, ...parts);
 }

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { resolve } from 'node:path';
 
 export const ROOT = resolve(import.meta.dirname, '../..');
-export const BIN = resolve(ROOT, 'dist/pratique.js');
+export const BIN = resolve(ROOT, 'dist/pratique.cjs');
 
 export async function run(command, args, { input = '', cwd = ROOT, env = {} } = {}) {
   const child = spawn(command, args, { cwd, env: { ...process.env, FORCE_COLOR: '0', ...env } });
