@@ -82,6 +82,11 @@ rules:
   - apiGroups: [""]
     resources: [configmaps]
     verbs: [create]
+  # For the uid in its Events.
+  - apiGroups: [""]
+    resources: [configmaps]
+    resourceNames: [pratique-policies]
+    verbs: [get]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

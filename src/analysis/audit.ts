@@ -4,6 +4,8 @@ import type { Finding } from '../engine/decision.ts';
 import { severityRank } from '../engine/evidence.ts';
 import { hasExpired } from '../engine/exceptions.ts';
 import { parseImage } from '../kube/image.ts';
+import { at } from '../kube/json.ts';
+import { podOf } from '../kube/ownership.ts';
 import { compareText } from '../kube/text.ts';
 import { DAY, formatDeadline, formatInstant } from '../kube/time.ts';
 import type { PolicySet } from '../policy/policy-set.ts';
@@ -13,7 +15,7 @@ import { ruleOf, titleOf, type Workload } from '../reporting/output/workload.ts'
 import type { Report } from '../reporting/report.ts';
 import { withoutLabels } from './labels.ts';
 import { judgeWorkloadPart, survey, type StoredObject, type StoredPage } from './survey.ts';
-import { mergeInto, worstFirst } from './workloads.ts';
+import { mergeInto, workloadKey, worstFirst } from './workloads.ts';
 
 /** What there is to audit. `problems` and `notes` are complete once the pages have been read. */
 export interface Inventory {
@@ -24,7 +26,7 @@ export interface Inventory {
 }
 
 const EXPIRING_WITHIN_MS = 14 * DAY;
-const SHOWN_POLICIES = 10;
+const SHOWN_NAMES = 10;
 
 export const inBlockMode = (gate: Gate): Gate => ({ ...gate, set: { ...gate.set, mode: 'block' } });
 
@@ -37,19 +39,25 @@ export async function auditInventory(
 ): Promise<AuditResult> {
   const blocking = inBlockMode(gate);
   const byKey = new Map<string, Workload>();
+  const labelled = new Set<string>();
   const objects = await survey(
     inventory.pages,
     gate.world,
     (stored) => judgeWorkloadPart(blocking, stored, now),
     (stored, { report, part }) => {
       inspect?.(stored, report, part);
-      mergeInto(byKey, part);
+      // Otherwise a policy on ClusterRoles would bury the workloads under hundreds of clean objects.
+      const isNotable = podOf(stored.request.object ?? {}) ?? part.violations.length + part.exceptions.length > 0;
+      if (isNotable) mergeInto(byKey, part);
+      if (carriesBreakGlass(stored, gate.set)) labelled.add(workloadKey(part));
     },
   );
 
   const { set } = gate;
   const { namespace, problems, notes } = inventory;
   const workloads = [...byKey.values()].sort(worstFirst);
+  const blindSpots = [...notes, ...blindSpotsOf(set, workloads)];
+  const idle = workloads.filter((one) => labelled.has(workloadKey(one)) && one.outcome !== 'break-glass');
   let images: ImageSummary[] | undefined;
   return {
     revision: set.revision,
@@ -65,22 +73,40 @@ export async function auditInventory(
     },
     exceptions: reviewExceptions(set, workloads, now, namespace === undefined && problems.length === 0),
     problems,
-    notes: [...notes, ...blindSpotsOf(set)],
+    hasBlindSpots: blindSpots.length > 0,
+    notes: [
+      ...blindSpots,
+      ...mention(idle.map(titleOf), (titles) => `The break-glass label is on ${titles}, where it has no effect today.`),
+    ],
   };
 }
 
-function blindSpotsOf({ policies }: PolicySet): string[] {
+const mention = (names: readonly string[], say: (names: string) => string): string[] =>
+  names.length > 0 ? [say(firstFew(names, SHOWN_NAMES))] : [];
+
+const carriesBreakGlass = ({ request: { object = {} } }: StoredObject, { breakGlass }: PolicySet): boolean =>
+  breakGlass !== undefined &&
+  [object.metadata, podOf(object)?.metadata].some((place) => at(place, 'labels', breakGlass.key) === breakGlass.value);
+
+function blindSpotsOf({ policies, defaultPolicy, breakGlass }: PolicySet, workloads: readonly Workload[]): string[] {
   const names = policies
     .filter(
       ({ scope, rules }) =>
         scope.aboutRequest || rules.some(({ check }) => check.on === 'object' && check.aboutRequest),
     )
     .map(({ name }) => name);
-  return names.length > 0
-    ? [
-        `An audit knows neither users nor operations, so real requests may fare otherwise under ${firstFew(names, SHOWN_POLICIES)}.`,
-      ]
-    : [];
+  const unvouched = breakGlass?.permits ? workloads.filter(({ outcome }) => outcome === 'break-glass') : [];
+  return [
+    ...(policies.length === 0 && !defaultPolicy ? ['The set has no policy, so nothing can be denied.'] : []),
+    ...mention(
+      names,
+      (list) => `An audit knows neither users nor operations, so real requests may fare otherwise under ${list}.`,
+    ),
+    ...mention(
+      unvouched.map(titleOf),
+      (list) => `An audit cannot tell whether whoever deploys ${list} may use break glass.`,
+    ),
+  ];
 }
 
 function summariseImages(workloads: readonly Workload[]): ImageSummary[] {

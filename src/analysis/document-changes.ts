@@ -1,41 +1,67 @@
 /** How two policy sets differ, and which differences loosen enforcement. */
-import { parseDuration } from '../kube/time.ts';
+import { asString, at, stringsIn, type JsonObject } from '../kube/json.ts';
 import type { CheckedDocuments, PolicySet } from '../policy/policy-set.ts';
-import type { PolicyDocument } from '../policy/schema/policy.ts';
+import type { Place } from '../policy/problem.ts';
 import type { SettingsSpec } from '../policy/schema/settings.ts';
 import type { DocumentChange } from '../reporting/output/diff-result.ts';
+import { dataChanges } from './data-changes.ts';
 import { exceptionChanges, type DatedSet } from './exception-changes.ts';
 import { withoutLabels } from './labels.ts';
-import { changedFields, choiceShifts, differs, looser, other, permissionShifts, type Shift } from './shift.ts';
+import { bindingShifts, durationShifts, mutationShifts, nativePolicyShifts, policyShifts } from './rule-changes.ts';
+import {
+  ACTIONS,
+  changedFields,
+  choiceShifts,
+  differs,
+  looser,
+  mayLoosen,
+  other,
+  permissionShifts,
+  type Shift,
+} from './shift.ts';
 
-const ACTIONS = ['allow', 'audit', 'deny'];
-const FALLBACKS = ['onUnscanned', 'onStale', 'onUnavailable', 'onError'] as const;
+/** The Settings that cannot change a verdict. */
+const ONLY_SHOWN = new Set(['messages', 'notifications', 'audit']);
 
 export function documentChanges(from: DatedSet, to: DatedSet): DocumentChange[] {
   const [before, after] = [from.set.documents, to.set.documents];
-  const fieldsOnly = (a: object, b: object): Shift[] => changedFields(a, b).map((field) => other(`${field} changed`));
+  const always = (): boolean => true;
   const changes = [
     ...settingsChanges(from.set, to.set),
     ...exceptionChanges(from, to),
     ...namedChanges(before.Policy, after.Policy, policyShifts, ({ action }) => action !== 'allow'),
-    ...namedChanges(before.Mutation, after.Mutation, fieldsOnly, () => true),
-    ...namedChanges(before.ValidatingAdmissionPolicy, after.ValidatingAdmissionPolicy, fieldsOnly, () => true),
+    ...namedChanges(before.Mutation, after.Mutation, mutationShifts, always),
+    ...namedChanges(before.ValidatingAdmissionPolicy, after.ValidatingAdmissionPolicy, nativePolicyShifts, always),
     ...namedChanges(
       before.ValidatingAdmissionPolicyBinding,
       after.ValidatingAdmissionPolicyBinding,
-      (a, b) => {
-        const stopsDenying = a.validationActions.includes('Deny') && !b.validationActions.includes('Deny');
-        return [...(stopsDenying ? [looser('it no longer denies')] : []), ...fieldsOnly(a, b)];
-      },
-      () => true,
+      bindingShifts,
+      always,
     ),
+    ...parameterChanges(from.set.parameters, to.set.parameters),
+    ...dataChanges(from.set, to.set),
   ];
   if (changes.length === 0 && from.set.revision !== to.set.revision) {
-    const details = ['parameter objects, imported exceptions, metadata or the order of fields differ'];
+    const details = ['metadata or the order of fields differ'];
     changes.push({ kind: 'Other', name: 'content', change: 'changed', loosens: false, details });
   }
   const sets = [from.set, to.set];
-  return changes.map((change) => ({ ...change, details: change.details.map((text) => withoutLabels(text, sets)) }));
+  return changes.map((change) => ({
+    ...change,
+    details: change.details.map((text) => withoutLabels(text, sets)),
+    place: placeOf(change, after),
+  }));
+}
+
+function placeOf({ kind, name }: DocumentChange, { Settings, ...named }: CheckedDocuments): Place | undefined {
+  if (kind === 'Settings')
+    return Settings.find(({ value }) => name in value.spec)
+      ?.site.at('spec', name)
+      .place({ key: true });
+  return Object.values(named)
+    .flat()
+    .find(({ value }) => value.kind === kind && value.metadata.name === name)
+    ?.site.place();
 }
 
 const changed = (kind: string, name: string, shifts: readonly Shift[]): DocumentChange[] =>
@@ -70,27 +96,20 @@ function namedChanges<Document extends Named>(
   });
 }
 
-/** Thresholds, selectors and expressions are only named: what they do shows in the workloads. */
-function policyShifts(before: PolicyDocument['spec'], after: PolicyDocument['spec']): Shift[] {
-  const [was = 'deny', is = 'deny'] = [before.action, after.action];
-  const had = new Map(before.rules?.map((rule) => [rule.name, rule]));
-  const has = new Map(after.rules?.map((rule) => [rule.name, rule]));
-  const rules = [...new Map([...had, ...has])].flatMap(([name, rule]): Shift[] => {
-    const old = had.get(name);
-    if (!old) return [other(`rule ${name} is added`)];
-    if (!has.has(name)) return [looser(`rule ${name} is removed`)];
-    return changedFields(old, rule).flatMap((field) =>
-      field === 'action'
-        ? choiceShifts(`the action of rule ${name}`, ACTIONS, old.action ?? was, rule.action ?? is)
-        : other(`${field} of rule ${name} changed`),
+/** A native policy's parameters are its thresholds. */
+function parameterChanges(before: readonly JsonObject[], after: readonly JsonObject[]): DocumentChange[] {
+  const byName = (list: typeof before): Map<string, JsonObject> =>
+    new Map(
+      list.map((one) => {
+        const path = stringsIn([at(one, 'metadata', 'namespace') ?? null, at(one, 'metadata', 'name') ?? null]);
+        return [`${asString(one.kind)} ${path.join('/')}`, one];
+      }),
     );
-  });
-  return changedFields(before, after).flatMap((field) => {
-    const fallback = FALLBACKS.find((name) => name === field);
-    if (fallback) return choiceShifts(field, ACTIONS, before[fallback] ?? was, after[fallback] ?? is);
-    if (field === 'action') return choiceShifts(field, ACTIONS, was, is);
-    if (field === 'exclude' && after.exclude && is !== 'allow') return looser('exclude changed, which may spare more');
-    return field === 'rules' ? rules : other(`${field} changed`);
+  const [had, has] = [byName(before), byName(after)];
+  return [...new Set([...had.keys(), ...has.keys()])].flatMap((name): DocumentChange[] => {
+    const [old, current] = [had.get(name), has.get(name)];
+    if (old && current) return changed('Parameters', name, changedFields(old, current).map(mayLoosen));
+    return [{ kind: 'Parameters', name, change: old ? 'removed' : 'added', loosens: true, details: [] }];
   });
 }
 
@@ -118,7 +137,7 @@ function settingsChanges(from: PolicySet, to: PolicySet): DocumentChange[] {
     }),
   );
   return changedFields(before, after).flatMap((key) =>
-    changed('Settings', key, known.get(key) ?? [other(`${key} changed`)]),
+    changed('Settings', key, known.get(key) ?? [ONLY_SHOWN.has(key) ? other(`${key} changed`) : mayLoosen(key)]),
   );
 }
 
@@ -135,8 +154,5 @@ function breakGlassShifts(before: SettingsSpec['breakGlass'], after: SettingsSpe
   shifts.push(
     ...choiceShifts('requireReason', [false, true], before.requireReason ?? false, after.requireReason ?? false),
   );
-  const [was = 'unlimited', is = 'unlimited'] = [before.maxDuration, after.maxDuration];
-  const [wasMs = Infinity, isMs = Infinity] = [was, is].map(parseDuration);
-  if (wasMs !== isMs) shifts.push({ loosens: isMs > wasMs, text: `maxDuration goes from ${was} to ${is}` });
-  return shifts;
+  return [...shifts, ...durationShifts('maxDuration', before.maxDuration, after.maxDuration)];
 }

@@ -168,6 +168,8 @@ function matchFor({ request, owners, top }: StoredObject, { image, breach }: Vio
     kinds: [BUILT_IN_KINDS.get(kind)?.group === group ? kind : `${group || 'core'}/${kind}`],
     ...(namespace && { namespaces: [namespace] }),
     names: [typeof prefix === 'string' ? `${prefix}*` : name],
+    // RBAC objects may have a star in their names, which would match their neighbours too.
+    ...(name.includes('*') && { when: `request.name == ${JSON.stringify(name)}` }),
     ...(selector.length > 0 && { objectSelector: { matchLabels: Object.fromEntries(selector) } }),
     ...(pattern && { images: [pattern] }),
   };

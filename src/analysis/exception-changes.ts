@@ -55,7 +55,7 @@ export function exceptionChanges(from: DatedSet, to: DatedSet): DocumentChange[]
 function describe({ exception, spec }: Version): string[] {
   const fields = (part: object | undefined): string[] =>
     Object.entries(part ?? {}).map(([field, value]: [string, unknown]) => {
-      if (!Array.isArray(value)) return field;
+      if (!Array.isArray(value)) return `${field} ${JSON.stringify(value)}`;
       const items = value.map((item: unknown) => (typeof item === 'string' ? item : JSON.stringify(item)));
       return `${field} ${firstFew(items, SHOWN_ITEMS)}`;
     });

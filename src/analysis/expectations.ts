@@ -3,6 +3,7 @@ import type { Explanation } from '../engine/decision.ts';
 import { formatFieldPath, type FieldPath } from '../kube/field-path.ts';
 import { stringifyJson } from '../kube/json-text.ts';
 import { asList, at, isObject, jsonEqual, own, type Json } from '../kube/json.ts';
+import { REDACTED } from '../kube/sensitive.ts';
 import { didYouMean } from '../kube/suggest.ts';
 import type { PolicySet } from '../policy/policy-set.ts';
 import type { TestCase } from '../policy/schema/test.ts';
@@ -11,6 +12,7 @@ import { messageOf } from '../reporting/output/check.ts';
 import type { Mismatch } from '../reporting/output/test-run.ts';
 import type { Report } from '../reporting/report.ts';
 import { shortLine, warningsOf } from '../reporting/texts.ts';
+import type { ViolationView } from '../reporting/violation.ts';
 
 const ownersOfRules = ({ policies, mutations, defaultPolicy }: PolicySet) => [
   ...policies,
@@ -37,7 +39,7 @@ export function findMismatches(
   const mismatches: Mismatch[] = [];
   const add = (path: FieldPath, expected: string, actual: string, reasons: readonly string[] = []): void =>
     void mismatches.push({
-      field: privacy.withoutLabel(formatFieldPath(path)),
+      field: privacy.withoutLabel(formatFieldPath(path)) || 'expect',
       expected: privacy.text(expected),
       actual: privacy.text(actual),
       reasons: [...new Set(reasons)],
@@ -64,6 +66,26 @@ export function findMismatches(
       ...rules.filter((id) => !violated.includes(id)).map((id) => `${id}: ${fateOf(id)}`),
       ...linesOf((id) => !rules.includes(id)),
     ]);
+  }
+
+  // A typo in an image's name or in an expression is denied too, and must not pass for the rule at work.
+  rules?.forEach((id, index) => {
+    const views = report.violations.filter((_, position) => violated[position] === id);
+    const isMeant = ({ result, message: text }: ViolationView): boolean =>
+      result === 'violation' || result === 'grace' || (expect.message ?? []).some((part) => text.includes(part));
+    const [first] = views;
+    if (first && !views.some(isMeant))
+      add(['rules', index], `${id} is violated`, `its result is "${first.result}"`, [
+        shortLine(first),
+        'if that is meant, put a part of this text in expect.message',
+      ]);
+  });
+
+  for (const { name, assumed } of explain) {
+    if (assumed && [...violated, ...(expect.passes ?? [])].some((id) => id.startsWith(`${name}/`)))
+      add([], `policy ${name} matches`, `the labels of namespace ${request.namespace} are unknown`, [
+        'it has a namespaceSelector; give the Namespace under resources',
+      ]);
   }
 
   expect.passes?.forEach((id, index) => {
@@ -103,7 +125,10 @@ export function findMismatches(
     value === undefined || value === null ? 'absent' : stringifyJson(privacy.value(value));
   if (isObject(expect.mutated)) {
     for (const { path, wanted, found } of differences(expect.mutated, request.object, []))
-      add(['mutated', ...path], show(wanted), show(found));
+      add(['mutated', ...path], show(wanted), show(found), [
+        ...(set.mode === 'log' ? ['log mode applies no mutation; give the case "mode: block"'] : []),
+        ...(show(found).includes(REDACTED) ? ['the values of environment variables and Secrets are never shown'] : []),
+      ]);
   }
   return mismatches;
 }
@@ -114,7 +139,7 @@ function describeRule(id: string, { judgement: { set, decision } }: Report, expl
   const owner = ownersOfRules(set).find(({ rules }) => rules.some((rule) => rule.id === id));
   if (!owner) return `there is no such rule${didYouMean(id, ruleIdsOf(set))}`;
   const run = explain.findLast(({ kind, name }) => kind === 'Rule' && name === id);
-  if (run) return run.applied ? run.reason : `it never matched: ${run.reason}`;
+  if (run) return run.applied ? run.reason : `it judged nothing: ${run.reason}`;
   if (decision.outcome === 'exempt') return 'it never matched: the namespace is exempt';
   const selection = explain.find(({ kind, name }) => (kind === 'Policy' || kind === 'Mutation') && name === owner.name);
   return `it never matched${selection ? `: ${selection.reason}` : ''}`;

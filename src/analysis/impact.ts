@@ -9,7 +9,8 @@ function isNoWorse(after: WorkloadViolation, before: WorkloadViolation): boolean
   return after.view.findings.every(({ id }) => ids.has(id));
 }
 
-const failsPolicy = ({ outcome, bypass }: Workload): boolean => outcome === 'denied' || bypass?.by === 'log-mode';
+export const failsPolicy = ({ outcome, bypass }: Workload): boolean =>
+  outcome === 'denied' || bypass?.by === 'log-mode';
 
 function impactOf(before: Workload, after: Workload): Impact {
   if (before.outcome !== after.outcome) {
@@ -30,6 +31,7 @@ export function compareWorkload(before: Workload, after: Workload): WorkloadChan
     impact === 'changed' &&
     before.outcome === after.outcome &&
     added.length + removed.length === 0 &&
+    before.patchKey === after.patchKey &&
     before.mutations.join() === after.mutations.join();
   return isSame ? undefined : { impact, before, after, added, removed };
 }

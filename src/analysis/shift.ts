@@ -14,6 +14,12 @@ const SHOWN_ITEMS = 10;
 
 export const looser = (text: string): Shift => ({ loosens: true, text });
 export const other = (text: string): Shift => ({ loosens: false, text });
+export const mayLoosen = (field: string): Shift => looser(`${field} changed, which may let more through`);
+/** For a list or a limit that has the opposite effect. */
+export const reversed = ({ loosens, text }: Shift): Shift => ({ loosens: !loosens, text });
+
+/** From the loosest to the strictest. */
+export const ACTIONS = ['allow', 'audit', 'deny'];
 
 const sorted = (value: unknown): unknown =>
   Array.isArray(value)

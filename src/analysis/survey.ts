@@ -11,6 +11,7 @@ import { SECOND } from '../kube/time.ts';
 import type { Workload } from '../reporting/output/workload.ts';
 import type { Report } from '../reporting/report.ts';
 import type { ObjectReference } from '../reporting/signal.ts';
+import { foresee, isIdle } from './foresee.ts';
 import { OwnerIndex, topOwnerOf } from './owner-index.ts';
 import { workloadOf } from './workloads.ts';
 
@@ -24,9 +25,11 @@ export interface StoredObject {
   readonly request: AdmissionRequest;
   readonly owners: readonly JsonObject[];
   readonly top: ObjectReference;
+  /** Set when the object does not exist yet: the idle workload whose template it was made from. */
+  readonly foreseenFrom?: AdmissionRequest;
 }
 
-const PATIENCE_MS = 30 * SECOND;
+export const PATIENCE_MS = 30 * SECOND;
 /** The longest that judging keeps a waiting review from its turn. */
 const SLICE_MS = 1;
 
@@ -74,18 +77,30 @@ export async function survey<T>(
         for (const owner of await lateOwners(world, request)) index.add(owner);
       const owners = index.of(object);
       const stored = { request, owners, top: topOwnerOf(request, owners) };
-      const result = judge(stored);
-      // It is awaited below; until then a failure must not count as unhandled.
-      result.catch(() => {});
-      started.push([stored, result]);
+      count++;
+      for (const one of [stored, ...(isIdle(object) ? foreseenFrom(stored) : [])]) {
+        const result = judge(one);
+        // It is awaited below; until then a failure must not count as unhandled.
+        result.catch(() => {});
+        started.push([one, result]);
+      }
     }
     for (const [stored, result] of started) {
       collect(stored, await result);
       await takeTurns();
     }
-    count += started.length;
   }
   return count;
+}
+
+export function foreseenFrom({ request, owners, top }: StoredObject): StoredObject[] {
+  const { object = {} } = request;
+  return foresee(object).map((child, index, all) => ({
+    request: requestFor(child, { stored: true }),
+    owners: [...all.slice(0, index), object, ...owners],
+    top,
+    foreseenFrom: request,
+  }));
 }
 
 /** An owner may have been created since its kind was listed. If it cannot be had, nobody vouches for the object. */
@@ -117,21 +132,41 @@ export async function judgeWorkloadPart(
   const report = await judgeStored(gate, stored, now);
   const part = workloadOf(stored.top, report);
   const irreplaceable = part.outcome === 'denied' && (await isIrreplaceable(gate, stored, now));
-  return { report, part: { ...part, irreplaceable } };
+  if (!stored.foreseenFrom) return { report, part: { ...part, irreplaceable } };
+  const violations = part.violations.map((one) => ({ ...one, foundOn: `its next ${stored.request.kind}` }));
+  return { report, part: { ...part, irreplaceable, pods: 0, violations } };
 }
 
 /** Whether the pod's controller would be refused a pod like it: a sidecar, or a rule that spares nothing. */
 async function isIrreplaceable(gate: Gate, stored: StoredObject, now: number): Promise<boolean> {
   const { request, owners } = stored;
   const pod = request.kind === 'Pod' && request.object ? podOf(request.object) : undefined;
-  if (!pod) return false;
+  if (!pod) return stored.foreseenFrom !== undefined && isRefusedToController(gate, stored, request.object ?? {}, now);
   // Only Kubernetes' own controllers are spared, so an operator's next pod is denied as this one would be.
   if (!workloadOwnerOf(request.object)) return stored.top.kind !== 'Pod';
   if (!owners[0] || isOutdated(request, owners[0])) return false;
   const { ephemeralContainers: _, ...spec } = pod.spec;
-  const replacement = requestFor({ ...request.object, spec }, { user: 'system:kube-controller-manager' });
-  const report = await judgeStored(gate, { ...stored, request: { ...replacement, dryRun: true } }, now);
-  return report.judgement.decision.outcome === 'denied';
+  return isRefusedToController(gate, stored, { ...request.object, spec }, now);
+}
+
+/** As the object's controller would send it, and so with the allowance for what already runs. */
+export function judgeFromController(
+  gate: Gate,
+  stored: StoredObject,
+  object: JsonObject,
+  now: number,
+): Promise<Report> {
+  const request = { ...requestFor(object, { user: 'system:kube-controller-manager' }), dryRun: true };
+  return judgeStored(gate, { ...stored, request }, now);
+}
+
+async function isRefusedToController(
+  gate: Gate,
+  stored: StoredObject,
+  object: JsonObject,
+  now: number,
+): Promise<boolean> {
+  return (await judgeFromController(gate, stored, object, now)).judgement.decision.outcome === 'denied';
 }
 
 /** These owners change their template in place, so a pod from before the change says nothing of its replacement. */

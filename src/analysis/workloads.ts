@@ -1,5 +1,6 @@
 import type { Violation } from '../engine/decision.ts';
 import type { FieldPath } from '../kube/field-path.ts';
+import { stringifyJson } from '../kube/json-text.ts';
 import { compareText } from '../kube/text.ts';
 import type { Place } from '../policy/problem.ts';
 import { placeOf, shownBypass } from '../reporting/output/check.ts';
@@ -21,7 +22,7 @@ const union = (known: readonly string[], more: readonly string[]): readonly stri
 
 /** One object's verdict, filed under its top owner. `locate` is given for an object that is in a file. */
 export function workloadOf(top: ObjectReference, report: Report, locate?: (path: FieldPath) => Place): Workload {
-  const { request, decision, mutations } = report.judgement;
+  const { request, decision, mutations, patch } = report.judgement;
   const { kind, name } = request;
   return {
     ...top,
@@ -38,6 +39,7 @@ export function workloadOf(top: ObjectReference, report: Report, locate?: (path:
       .sort(denialsFirst),
     exceptions: [...new Set(decision.exceptions.map(({ exception }) => exception.name))],
     mutations,
+    patchKey: patch.length > 0 ? stringifyJson(patch) : '',
     bypass: shownBypass(report),
     notes: decision.notes,
     place: locate?.([]),

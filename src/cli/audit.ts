@@ -12,14 +12,13 @@ import type { ExceptionDocument } from '../policy/schema/exception.ts';
 import { withOutcome } from '../reporting/output/audit-result.ts';
 import { AUDIT_FORMATS } from '../reporting/output/audit.ts';
 import { withInventory } from './live.ts';
-import { compileFiles, filesIn } from './policy-source.ts';
-import { openCluster, outputContext, requireLoaded, withGate } from './session.ts';
+import { readPolicies } from './policy-source.ts';
+import { openCluster, outputContext, requireLoaded, withGate, type ClusterOptions } from './session.ts';
 import { EXIT, printProblems, UsageError } from './terminal.ts';
 
-export interface AuditOptions {
+export interface AuditOptions extends ClusterOptions {
   readonly policies: string[];
   readonly output: keyof typeof AUDIT_FORMATS;
-  readonly kubeconfig?: string;
   readonly namespace?: string;
   readonly ownNamespace?: string;
   readonly now?: number;
@@ -29,12 +28,12 @@ export interface AuditOptions {
 
 export async function audit(options: AuditOptions): Promise<number> {
   const { now = Date.now(), draftExceptions: draftFile } = options;
-  const loaded = loadPolicySet(options.policies, options);
+  const loaded = readPolicies(options.policies, options);
   const set = requireLoaded(loaded);
   if (draftFile !== undefined && existsSync(draftFile))
     throw new UsageError(`${draftFile} exists, and --draft-exceptions never overwrites a file`);
 
-  const cluster = await openCluster(options.kubeconfig);
+  const cluster = await openCluster(options);
   const result = await withGate(set, cluster.world, cluster, async (gate) => {
     printProblems(gate.scans.problems());
     const denied: StoredObject[] = [];
@@ -43,7 +42,9 @@ export async function audit(options: AuditOptions): Promise<number> {
         if (draftFile !== undefined && outcome === 'denied') denied.push(stored);
       }),
     );
-    process.stdout.write(AUDIT_FORMATS[options.output](audited, outputContext()));
+    process.stdout.write(
+      AUDIT_FORMATS[options.output]({ ...audited, context: cluster.client.context }, outputContext()),
+    );
     if (draftFile !== undefined) await writeDrafts(draftFile, gate, denied, loaded, { ...options, now });
     return audited;
   }).finally(() => cluster.close());
@@ -63,14 +64,12 @@ async function writeDrafts(
 ): Promise<void> {
   const { now, draftLifetime } = options;
   const expires = formatInstant(now + draftLifetime).slice(0, 10);
+  const files = [...contents].map(([file, bytes]) => ({ path: file, bytes }));
   const { documents, stillDenied } = await draftExceptions(gate, denied, {
     now,
     expires,
     compile: (drafts) =>
-      requireLoaded(
-        compileFiles([...filesIn(contents), { path, bytes: Buffer.from(toYaml(drafts)) }], options),
-        'the draft',
-      ),
+      requireLoaded(loadPolicySet([], options, [...files, { path, bytes: Buffer.from(toYaml(drafts)) }]), 'the draft'),
   });
   try {
     const heading =

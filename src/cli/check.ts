@@ -4,25 +4,34 @@ import type { Mode } from '../engine/model.ts';
 import { isAdmitted } from '../reporting/judgement.ts';
 import { checkJson, checkText, type CheckResult } from '../reporting/output/check.ts';
 import { requireInputs, type InputOptions } from './inputs.ts';
-import { mapConcurrently, openCluster, outputContext, PATIENCE_MS, requirePolicySet, withGate } from './session.ts';
+import { readPolicies } from './policy-source.ts';
+import {
+  mapConcurrently,
+  namesCluster,
+  openCluster,
+  outputContext,
+  PATIENCE_MS,
+  requireLoaded,
+  withGate,
+  type ClusterOptions,
+} from './session.ts';
 import { EXIT, paletteFor, printProblems } from './terminal.ts';
 
-export interface CheckOptions extends InputOptions {
+export interface CheckOptions extends InputOptions, ClusterOptions {
   readonly policies: string[];
   readonly output: 'text' | 'json' | 'markdown' | 'junit' | 'sarif';
   readonly mode?: Mode;
   readonly now?: number;
   readonly ownNamespace?: string;
-  readonly kubeconfig?: string;
   readonly explain?: boolean;
 }
 
 export async function check(files: readonly string[], options: CheckOptions): Promise<number> {
-  const set = requirePolicySet(options.policies, options);
+  const set = requireLoaded(readPolicies(options.policies, options));
   const { inputs, known } = requireInputs(files, options);
   const { now, output } = options;
 
-  const cluster = options.kubeconfig === undefined ? undefined : await openCluster(options.kubeconfig);
+  const cluster = namesCluster(options) ? await openCluster(options) : undefined;
   const results = await withGate(set, cluster?.world ?? offlineWorld(known), cluster, (gate) => {
     printProblems(gate.scans.problems());
     return mapConcurrently(inputs, async ({ file, locate, request }): Promise<CheckResult> => {

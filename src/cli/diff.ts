@@ -1,12 +1,13 @@
-import { judgeWhole, type Gate } from '../admission/judge.ts';
+import type { Gate } from '../admission/judge.ts';
 import { offlineWorld } from '../admission/offline.ts';
 import type { Inventory } from '../analysis/audit.ts';
 import { documentChanges } from '../analysis/document-changes.ts';
 import type { DatedSet } from '../analysis/exception-changes.ts';
 import { compareWorkload } from '../analysis/impact.ts';
-import { referenceTo } from '../analysis/owner-index.ts';
+import { withoutLabels } from '../analysis/labels.ts';
+import { judgeManifest } from '../analysis/manifest.ts';
 import { judgeWorkloadPart, survey } from '../analysis/survey.ts';
-import { mergeInto, workloadOf } from '../analysis/workloads.ts';
+import { mergeInto } from '../analysis/workloads.ts';
 import type { Mode } from '../engine/model.ts';
 import { formatInstant } from '../kube/time.ts';
 import type { DiffResult, DiffSide } from '../reporting/output/diff-result.ts';
@@ -16,17 +17,16 @@ import { Revisions } from './git.ts';
 import { requireInputs, type Input, type InputOptions } from './inputs.ts';
 import { withInventory } from './live.ts';
 import { loadSources } from './policy-source.ts';
-import { mapConcurrently, openCluster, outputContext, PATIENCE_MS, withGate } from './session.ts';
+import { mapConcurrently, namesCluster, openCluster, outputContext, withGate, type ClusterOptions } from './session.ts';
 import { EXIT, printProblems, UsageError } from './terminal.ts';
 
-export interface DiffOptions extends InputOptions {
+export interface DiffOptions extends InputOptions, ClusterOptions {
   readonly from: string[];
   readonly to?: string[];
   readonly output: keyof typeof DIFF_FORMATS;
   readonly mode?: Mode;
   readonly now?: number;
   readonly ownNamespace?: string;
-  readonly kubeconfig?: string;
   readonly live?: boolean;
 }
 
@@ -56,15 +56,15 @@ export async function diff(files: readonly string[], options: DiffOptions): Prom
 
 async function compare(files: readonly string[], options: DiffOptions, revisions: Revisions): Promise<DiffResult> {
   const today = Date.now();
-  const { now = today, kubeconfig } = options;
+  const { now = today } = options;
   const set = loadSources('--from', options.from, revisions, options);
   // A change is not undone by the passing of time, so a date in the past holds for both sets.
   const from = { set, now: options.to ? Math.min(today, now) : today };
   const to = { set: options.to ? loadSources('--to', options.to, revisions, options) : set, now };
-  const live = options.live === true || (kubeconfig !== undefined && files.length === 0);
+  const live = options.live === true || (namesCluster(options) && files.length === 0);
   const { inputs, known } = files.length > 0 ? requireInputs(files, options) : { inputs: [], known: [] };
 
-  const cluster = live || kubeconfig !== undefined ? await openCluster(kubeconfig) : undefined;
+  const cluster = live || namesCluster(options) ? await openCluster(options) : undefined;
   const world = cluster?.world ?? offlineWorld(known);
   const { pairs, problems, notes } = await withGate(from.set, world, cluster, (old) => {
     const judge = (gate: Gate): Promise<Verdicts> => {
@@ -86,12 +86,20 @@ async function compare(files: readonly string[], options: DiffOptions, revisions
     mode,
     time: formatInstant(time),
   });
+  // Each side hides only its own break-glass label, and the change may be a new one.
+  const discreet = (workload: Workload): Workload => ({
+    ...workload,
+    violations: workload.violations.map((one) => ({
+      ...one,
+      view: { ...one.view, message: withoutLabels(one.view.message, [from.set, to.set]) },
+    })),
+  });
   return {
     from: sideOf(options.from, from),
     to: sideOf(options.to ?? options.from, to),
     live,
     judged: pairs.length,
-    workloads: pairs.flatMap(([before, after]) => compareWorkload(before, after) ?? []),
+    workloads: pairs.flatMap(([before, after]) => compareWorkload(discreet(before), discreet(after)) ?? []),
     documents: documentChanges(from, to),
     problems,
     notes,
@@ -100,11 +108,7 @@ async function compare(files: readonly string[], options: DiffOptions, revisions
 
 async function judgeFiles(inputs: readonly Input[], before: Side, after: Side): Promise<Verdicts> {
   const pairs = await mapConcurrently(inputs, ({ request, locate }) => {
-    const judge = async ({ gate, now }: Side): Promise<Workload> => {
-      // A comparison must not start scans.
-      const report = await judgeWhole(gate, { ...request, dryRun: true }, { now, deadline: Date.now() + PATIENCE_MS });
-      return workloadOf(referenceTo(request), report, locate);
-    };
+    const judge = ({ gate, now }: Side): Promise<Workload> => judgeManifest(gate, request, locate, now);
     return Promise.all([judge(before), judge(after)]);
   });
   return { pairs, problems: [], notes: [] };

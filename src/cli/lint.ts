@@ -1,9 +1,10 @@
 import { NO_CLUSTER } from '../admission/offline.ts';
 import { plural } from '../kube/text.ts';
 import { lintPolicySet } from '../policy/lint.ts';
-import { loadPolicySet } from '../policy/load.ts';
 import { isError } from '../policy/problem.ts';
 import { suppliesExploitData } from '../scanners/hub.ts';
+import { listingProblems } from './kustomize.ts';
+import { readPolicies } from './policy-source.ts';
 import { withGate } from './session.ts';
 import { EXIT, printProblems } from './terminal.ts';
 
@@ -15,10 +16,11 @@ export interface LintOptions {
 }
 
 export async function lint({ policies, output, now = Date.now(), strict }: LintOptions): Promise<number> {
-  const { set, problems: loadProblems, contents } = loadPolicySet(policies);
+  const { set, problems: loadProblems, contents } = readPolicies(policies);
   const more = set
     ? await withGate(set, NO_CLUSTER, undefined, async ({ scans }) => [
         ...lintPolicySet(set, { now, exploitData: suppliesExploitData(scans) }),
+        ...listingProblems(policies, set),
         ...scans.problems(),
       ])
     : [];

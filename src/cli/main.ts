@@ -7,6 +7,7 @@ import { restartWithSmallHeap } from './heap.ts';
 import type { InitOptions } from './init.ts';
 import type { LintOptions } from './lint.ts';
 import {
+  contextOption,
   durationOption,
   modeOption,
   namespaceOption,
@@ -67,6 +68,7 @@ program
   .option('--user <name>', 'who makes the request')
   .addOption(repeatable('--group <name>', 'a group of that user'))
   .option('--kubeconfig <file>', 'take namespaces, sources and Trivy Operator reports from this cluster')
+  .addOption(contextOption())
   .addOption(ownNamespaceOption())
   .option('--explain', 'say why each policy and exception did or did not apply')
   .action(async (files: string[], options: CheckOptions) =>
@@ -101,6 +103,7 @@ program
   .addOption(nowOption('compare today with this date or RFC 3339 time'))
   .option('--live', "judge what runs in the cluster (default: kubectl's current one) in place of files")
   .option('--kubeconfig <file>', 'the cluster; without files it implies --live')
+  .addOption(contextOption())
   .addOption(outputOption(...CI_FORMATS))
   .addOption(modeOption())
   .option('-n, --namespace <name>', 'for objects that name none; with --live, the only one to judge')
@@ -117,6 +120,7 @@ program
   .description('judge everything that runs in a cluster, as block mode would')
   .addOption(policiesOption())
   .option('--kubeconfig <file>', "the cluster (default: kubectl's current one)")
+  .addOption(contextOption())
   .option('-n, --namespace <name>', 'audit only this namespace')
   .addOption(outputOption(...CI_FORMATS, 'html'))
   .addOption(nowOption())

@@ -43,3 +43,5 @@ export const nowOption = (description = 'judge as of this date or RFC 3339 time'
   new Option('--now <time>', description).argParser(
     (text) => parseInstant(text) ?? invalid('a date such as 2027-03-01, or a time such as 2027-03-01T12:00:00Z'),
   );
+
+export const contextOption = (): Option => new Option('--context <name>', 'the cluster, by its name in the kubeconfig');

@@ -7,7 +7,6 @@ import { errorMessage, plural } from '../kube/text.ts';
 import { SECOND } from '../kube/time.ts';
 import type { WatchResources } from '../kube/watch.ts';
 import type { Compiled } from '../policy/compile/index.ts';
-import { loadPolicySet, type LoadOptions } from '../policy/load.ts';
 import type { PolicySet } from '../policy/policy-set.ts';
 import { isError, type Problem } from '../policy/problem.ts';
 import type { OutputContext } from '../reporting/output/format.ts';
@@ -25,15 +24,22 @@ export interface ClusterConnection {
   close(): void;
 }
 
-/** Without a file, the cluster is kubectl's current one. */
-export async function openCluster(kubeconfig: string | undefined): Promise<ClusterConnection> {
+export interface ClusterOptions {
+  readonly kubeconfig?: string;
+  readonly context?: string;
+}
+
+export const namesCluster = ({ kubeconfig, context }: ClusterOptions): boolean => (kubeconfig ?? context) !== undefined;
+
+/** By default, the cluster is kubectl's current one. */
+export async function openCluster({ kubeconfig, context }: ClusterOptions): Promise<ClusterConnection> {
   const [{ connect }, { Watches }, { ClusterWorld }] = await Promise.all([
     import('../cluster/client.ts'),
     import('../cluster/list-watch.ts'),
     import('../cluster/world.ts'),
   ]);
-  const client = await connect(kubeconfig === undefined ? 'default' : { file: kubeconfig }).catch((error: unknown) =>
-    Promise.reject(new UsageError(errorMessage(error))),
+  const client = await connect(kubeconfig === undefined ? 'default' : { file: kubeconfig }, context).catch(
+    (error: unknown) => Promise.reject(new UsageError(errorMessage(error))),
   );
   // What fails is said in the verdicts that it affects.
   const watches = new Watches(client, () => {});
@@ -56,9 +62,6 @@ export function requireLoaded({ set, problems }: Compiled, name = 'the policy se
   if (!set) throw new UsageError(`${name} could not be loaded`);
   return set;
 }
-
-export const requirePolicySet = (paths: readonly string[], options: LoadOptions): PolicySet =>
-  requireLoaded(loadPolicySet(paths, options));
 
 export const outputContext = (): OutputContext => ({
   colours: paletteFor(process.stdout),

@@ -102,8 +102,19 @@ function prepare(
   const common = { namespace, kinds: kindsDefinedIn(others) };
   const oldObject = old && withServerDefaults(old.value);
   const [input] = toInputs(subject ? [subject] : [], { ...common, operation, user, groups, oldObject }, problems);
+  if (subject) requireNoConflict(spec, subject.value, site);
   const resources = objectsOf(toInputs(others, common, problems));
   return input && { request: input.request, resources, now, reports: each('reports') };
+}
+
+/** The object would win, and the case would test something other than what it says. */
+function requireNoConflict(spec: TestCase, object: JsonObject, site: Site): void {
+  const own = asString(at(object, 'metadata', 'namespace'));
+  if (object.kind === 'AdmissionReview') {
+    for (const field of ['namespace', 'operation', 'user', 'groups', 'oldObject', 'oldFile'] as const)
+      if (spec[field]) site.at(field).error(`an AdmissionReview is a whole request; remove ${field}`, { key: true });
+  } else if (own && spec.namespace && own !== spec.namespace)
+    site.at('namespace').error(`the object itself names the namespace ${own}`);
 }
 
 function pick(manifests: readonly Manifest[], select: string | undefined, where: Site): Manifest | undefined {

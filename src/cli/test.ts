@@ -3,12 +3,12 @@ import { offlineWorld } from '../admission/offline.ts';
 import { findMismatches, ruleIdsOf } from '../analysis/expectations.ts';
 import type { Explanation } from '../engine/decision.ts';
 import type { Mode } from '../engine/model.ts';
-import { loadPolicySet } from '../policy/load.ts';
 import type { Problem } from '../policy/problem.ts';
 import type { ScanSettings } from '../policy/scan-settings.ts';
 import { failuresOf, type CaseResult, type TestRun } from '../reporting/output/test-run.ts';
 import { TEST_FORMATS } from '../reporting/output/test.ts';
 import { createScanHub } from '../scanners/hub.ts';
+import { readPolicies } from './policy-source.ts';
 import { outputContext, PATIENCE_MS, requireLoaded, requireNoErrors } from './session.ts';
 import { EXIT, printProblems, UsageError } from './terminal.ts';
 import { readCases, type PreparedCase } from './test-cases.ts';
@@ -23,7 +23,7 @@ export interface TestOptions {
 }
 
 export async function test(given: readonly string[], options: TestOptions): Promise<number> {
-  const loaded = loadPolicySet(options.policies, options);
+  const loaded = readPolicies(options.policies, options);
   const set = requireLoaded(loaded);
   const paths = given.length > 0 ? given : options.policies;
   const problems: Problem[] = [];
@@ -40,6 +40,7 @@ export async function test(given: readonly string[], options: TestOptions): Prom
     for (const one of prepared) {
       const { spec, site } = one;
       const scans = await hub.prepare(scanSettingsFor(one, set.scan));
+      if (one.reports) requireNoErrors(scans.problems(), `the reports of case "${spec.name}" have`);
       for (const problem of scans.problems()) reportProblems.set(`${problem.file} ${problem.message}`, problem);
       const explain: Explanation[] = [];
       const report = await judgeWhole(

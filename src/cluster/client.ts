@@ -43,7 +43,10 @@ export function pathOf({ apiVersion, resource }: ResourceType, namespace?: strin
 }
 
 /** `kubeconfig` is a file, `in-cluster` for the pod's service account, or `default` for kubectl's current context. */
-export async function connect(kubeconfig: { file: string } | 'in-cluster' | 'default'): Promise<ApiClient> {
+export async function connect(
+  kubeconfig: { file: string } | 'in-cluster' | 'default',
+  context?: string,
+): Promise<ApiClient> {
   const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
   if (major < OLDEST_NODE[0] || (major === OLDEST_NODE[0] && minor < OLDEST_NODE[1])) {
     throw new Error(
@@ -60,6 +63,10 @@ export async function connect(kubeconfig: { file: string } | 'in-cluster' | 'def
   } catch (error) {
     // The first line only: a YAML error goes on to quote the file, tokens and all.
     throw new Error(`the kubeconfig cannot be read: ${errorMessage(error).split('\n')[0]}`, { cause: error });
+  }
+  if (context !== undefined) {
+    if (!config.getContextObject(context)) throw new Error(`the kubeconfig has no context "${context}"`);
+    config.setCurrentContext(context);
   }
   const server = config.getCurrentCluster()?.server;
   // With no kubeconfig at all, the library guesses at an open local port.
@@ -81,6 +88,10 @@ export class ApiClient {
       maxFreeSockets: 8,
       timeout: 60 * SECOND,
     });
+  }
+
+  get context(): string {
+    return this.#config.getCurrentContext();
   }
 
   /** A successful response, still unread. The timeout covers reading it too. */

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { uidOf } from '../kube/ownership.ts';
 import { truncateBytes } from '../kube/text.ts';
 import { isAlert } from '../reporting/judgement.ts';
 import type { Log } from '../reporting/log.ts';
@@ -9,6 +10,7 @@ import { headlineOf, shortLine } from '../reporting/texts.ts';
 import { ApiError, hasStatus, pathOf, type ApiClient } from './client.ts';
 
 const EVENTS = { apiVersion: 'v1', resource: 'events' };
+const CONFIG_MAPS = { apiVersion: 'v1', resource: 'configmaps' };
 /** The API server drops an Event whose message is longer. */
 const MAX_EVENT_BYTES = 1024;
 const SPACING_MS = 100;
@@ -70,6 +72,12 @@ export class EventRecorder {
     return this.#outbox.idle();
   }
 
+  /** `kubectl describe` finds Events by it. Without it, they are still listed. */
+  #policiesUid(): Promise<string | undefined> {
+    const { namespace, name } = this.#policies;
+    return this.#client.get(pathOf(CONFIG_MAPS, namespace, name)).then(uidOf, () => undefined);
+  }
+
   #sender(involvedObject: ObjectReference, type: string, reason: string, message: string): () => Promise<void> {
     const now = new Date().toISOString().replace(/\.\d+Z/, 'Z');
     // Named here, so that a retry of a call that did succeed makes no second Event.
@@ -83,7 +91,6 @@ export class EventRecorder {
       apiVersion: 'v1',
       kind: 'Event',
       metadata,
-      involvedObject,
       type,
       reason,
       message,
@@ -93,8 +100,11 @@ export class EventRecorder {
       ...origin,
     };
     return async () => {
+      const uid = involvedObject === this.#policies ? await this.#policiesUid() : involvedObject.uid;
       try {
-        await this.#client.call('POST', pathOf(EVENTS, involvedObject.namespace || 'default'), { body });
+        await this.#client.call('POST', pathOf(EVENTS, involvedObject.namespace || 'default'), {
+          body: { ...body, involvedObject: { ...involvedObject, uid } },
+        });
       } catch (error) {
         // 404: the namespace is gone, or is ours and Pratique is not installed, so nobody could read the Event.
         if (hasStatus(error, 404, 409)) return;

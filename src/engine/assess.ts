@@ -42,6 +42,8 @@ export class Assessment {
   readonly #explain: Explanation[] | undefined;
   /** Images for which the allow policy being run gives no permission. */
   #withheld: (PodImage | undefined)[] = [];
+  /** Why rules gave no answer, where their policy accepts that. */
+  readonly #tolerated: Breach['result'][] = [];
 
   constructor(evaluation: Evaluation, explain?: Explanation[]) {
     this.#evaluation = evaluation;
@@ -113,7 +115,14 @@ export class Assessment {
       selection = 'its match condition could not be evaluated';
     }
     const skipped = typeof selection === 'string' ? selection : undefined;
-    this.#explain?.push({ kind: 'Policy', name: policy.name, applied: !skipped, reason: skipped ?? 'it matches' });
+    const assumed = (typeof selection !== 'string' && selection.uncertain) || undefined;
+    this.#explain?.push({
+      kind: 'Policy',
+      name: policy.name,
+      applied: !skipped,
+      assumed,
+      reason: skipped ?? (assumed ? 'it may match: the labels of the namespace are unknown' : 'it matches'),
+    });
     return typeof selection === 'string' ? undefined : selection;
   }
 
@@ -122,6 +131,7 @@ export class Assessment {
     const violations = this.violations.length;
     const exceptions = this.exceptions.length;
     const withheld = this.#withheld.length;
+    const tolerated = this.#tolerated.length;
     if (check.on === 'image') {
       for (const image of images) {
         const { breaches, waived } = check.judge(image, this.#evaluation);
@@ -139,17 +149,20 @@ export class Assessment {
       for (const breach of breaches) this.#record(policy, rule, breach, expressions);
     }
     if (!this.#explain) return;
-    const applied = check.on === 'object' || images.length > 0;
-    let reason = applied ? 'it passes' : 'there is no image to judge';
-    if (this.violations.length > violations) reason = 'it is violated';
-    else if (this.exceptions.length > exceptions) reason = 'it passes with an exception';
-    else if (this.#withheld.length > withheld) reason = 'the policy withholds its permission';
-    this.#explain.push({ kind: 'Rule', name: rule.id, applied, reason });
+    const say = (applied: boolean, reason: string): void =>
+      void this.#explain?.push({ kind: 'Rule', name: rule.id, applied, reason });
+    if (check.on === 'image' && images.length === 0) say(false, 'there is no image to judge');
+    else if (this.violations.length > violations) say(true, 'it is violated');
+    else if (this.#withheld.length > withheld) say(true, 'the policy withholds its permission');
+    else if (this.#tolerated.length > tolerated)
+      say(false, `its result is "${this.#tolerated.at(-1)}", which the policy lets pass`);
+    else say(true, this.exceptions.length > exceptions ? 'it passes with an exception' : 'it passes');
   }
 
   #record(policy: Policy, rule: Rule, breach: Breach, expressions: Expressions, image?: PodImage): void {
     const evaluation = this.#evaluation;
     const action = actionFor(policy, rule, breach);
+    if (action === undefined && breach.result !== 'grace') this.#tolerated.push(breach.result);
     if (action === undefined || (action === 'allow' && policy.action !== 'allow')) return;
 
     let { expired } = breach;

@@ -118,6 +118,8 @@ export interface Explanation {
   readonly kind: 'Policy' | 'Rule' | 'Exception' | 'Mutation';
   readonly name: string;
   readonly applied: boolean;
+  /** A policy applied only because the labels of the namespace are unknown. */
+  readonly assumed?: true | undefined;
   readonly reason: string;
 }
 

@@ -14,6 +14,7 @@ import {
 import { decodeText, errorMessage } from '../kube/text.ts';
 import { readDocuments } from '../kube/yaml.ts';
 import { describeFileError, type InputFile } from './files.ts';
+import { mountsBeside } from './mounts.ts';
 import { configMapOrigin, diskOrigin, filesOf, type Origin } from './origin.ts';
 import { errorAt, startOf, warningAt, type Place, type Problem } from './problem.ts';
 import type { Located } from './site.ts';
@@ -148,6 +149,13 @@ const holdsPolicies = (configMap: JsonObject): boolean =>
     ([key, text]) => isPolicyFileName(key) && OURS.test(asString(text) ?? ''),
   );
 
+export const IS_IGNORED = 'holds policies, but is not read: its name must end in .yaml, .yml or .json';
+
+export const ignoredKeys = (configMap: JsonObject): string[] =>
+  Object.entries(asObject(configMap.data) ?? {}).flatMap(([key, text]) =>
+    !isPolicyFileName(key) && OURS.test(asString(text) ?? '') ? key : [],
+  );
+
 export function findDocuments(files: readonly PolicyFile[], problems: Problem[]): FoundDocument[] {
   const read = (file: InputFile, found: Problem[]): FoundDocument[] =>
     parseFile(file, found, true).map((document) => ({ ...document, origin: diskOrigin(file.path), isRendered: false }));
@@ -165,7 +173,13 @@ export function findDocuments(files: readonly PolicyFile[], problems: Problem[])
   return documents.flatMap((outer) => {
     const configMap = configMaps.get(outer);
     if (!configMap || !holdsPolicies(configMap.value)) return [{ ...outer, isRendered }];
-    const origin = configMapOrigin(configMap, [...configMaps.values()], outer.locate([]).file);
+    const mounts = mountsBeside(
+      configMap.name,
+      documents.map(({ value }) => value),
+    );
+    const origin = configMapOrigin(configMap, [...configMaps.values()], mounts, outer.locate([]).file);
+    for (const key of ignoredKeys(configMap.value))
+      problems.push(warningAt(outer.locate(['data', key], { key: true }), `${key} ${IS_IGNORED}`));
     const readInner = (file: InputFile, found: Problem[]): FoundDocument[] =>
       parseFile(file, found, true, (offset) => outer.locate(['data', basename(file.path)], { offset })).map(
         (inner) => ({ ...inner, origin, isRendered: false }),

@@ -26,6 +26,9 @@ type Warn = (site: Site, message: string) => void;
 export function lintPolicySet(set: PolicySet, facts: LintFacts): Problem[] {
   const problems: Problem[] = [];
   const warn: Warn = (site, message) => problems.push(warningAt(site.place(), message));
+  const settings = set.documents.Settings[0];
+  if (settings && set.policies.length + set.mutations.length === 0 && !set.defaultPolicy)
+    warn(settings.site, 'the set has no policy, so everything is admitted');
   lintExceptions(set, facts.now, warn);
   for (const policy of set.documents.Policy) lintPolicy(set, policy, facts, warn);
   lintMutations(set, warn);

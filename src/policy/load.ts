@@ -57,9 +57,13 @@ function listPolicyFiles(paths: readonly string[]): string[] {
   return [...new Map(files.map((file) => [resolve(file), file])).values()];
 }
 
-/** Reads and compiles every policy file under the paths; `-` is standard input. */
-export function loadPolicySet(paths: readonly string[], options: LoadOptions = {}): Loaded {
-  const contents = new Map<string, Uint8Array>();
+/** Reads and compiles every policy file under the paths, with those given in memory; `-` is standard input. */
+export function loadPolicySet(
+  paths: readonly string[],
+  options: LoadOptions = {},
+  inMemory: readonly InputFile[] = [],
+): Loaded {
+  const contents = new Map(inMemory.map(({ path, bytes }) => [path, bytes]));
   const attempted = new Set<string>();
   const namedPaths: string[] = [];
   const remember = (path: string): Uint8Array => {
@@ -76,8 +80,11 @@ export function loadPolicySet(paths: readonly string[], options: LoadOptions = {
   };
 
   const listed = listPolicyFiles(paths);
-  const files = listed.map((path): PolicyFile => ({ path, read: () => remember(path) }));
-  const compiled = compilePolicySet(files, { ...options, label: paths[0] ?? '.', readNamed });
+  const files: PolicyFile[] = [
+    ...inMemory.map(({ path, bytes }) => ({ path, read: () => bytes })),
+    ...listed.map((path) => ({ path, read: () => remember(path) })),
+  ];
+  const compiled = compilePolicySet(files, { ...options, label: paths[0] ?? inMemory[0]?.path ?? '.', readNamed });
   const listNamed = (): string => namedPaths.map((path) => attempt(() => listFiles(path))?.join()).join();
   const named = listNamed();
   const isUnchanged = (path: string): boolean => {

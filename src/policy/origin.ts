@@ -2,6 +2,7 @@
 import { basename, dirname, isAbsolute, join, posix } from 'node:path';
 import { asObject, asString, at, type JsonObject } from '../kube/json.ts';
 import type { FileLocation, InputFile } from './files.ts';
+import type { Mount } from './mounts.ts';
 
 export interface Origin {
   /** For files that are never in Git, such as keys. */
@@ -30,20 +31,35 @@ export function filesOf(configMap: JsonObject): ConfigMapFiles {
   return { name, files: [...section('data', 'utf8'), ...section('binaryData', 'base64')] };
 }
 
-/** `../reports` is every ConfigMap with `reports` as a word of its name, as if each were mounted under that word. */
-export function configMapOrigin(own: ConfigMapFiles, all: readonly ConfigMapFiles[], outerFile: string): Origin {
+/** Without `mounts`, `../reports` is every ConfigMap with `reports` as a word of its name. */
+export function configMapOrigin(
+  own: ConfigMapFiles,
+  all: readonly ConfigMapFiles[],
+  mounts: readonly Mount[],
+  outerFile: string,
+): Origin {
   const { onDisk } = diskOrigin(outerFile);
-  const named = (word: string): ConfigMapFiles[] => all.filter(({ name }) => `-${name}-`.includes(`-${word}-`));
+  const home = mounts.find(({ configMaps }) => configMaps?.includes(own.name))?.path;
+  const mountedAt = (directory: string): ConfigMapFiles[] => {
+    if (home === undefined) {
+      const word = `-${posix.basename(directory)}-`;
+      return directory === '.' ? [own] : all.filter((one) => one !== own && `-${one.name}-`.includes(word));
+    }
+    const names = mounts.find(({ path }) => path === posix.resolve(home, directory))?.configMaps;
+    return all.filter(({ name }) => names?.includes(name));
+  };
   return {
     onDisk,
     locate(written) {
-      const path = posix.normalize(written).replace(/\/$/, '');
-      const holders = path.includes('/') ? named(posix.basename(posix.dirname(path))) : [own];
-      const file = holders.flatMap(({ files }) => files).find((one) => basename(one.path) === posix.basename(path));
+      const path = posix.normalize(written).replace(/(?<=.)\/$/, '');
+      const file = mountedAt(posix.dirname(path))
+        .flatMap(({ files }) => files)
+        .find((one) => basename(one.path) === posix.basename(path));
       if (file) return { path: file.path, embedded: [file] };
-      const directories = named(posix.basename(path)).filter((one) => one !== own);
-      if (!directories[0]) return { path: onDisk(written) };
-      return { path: directories[0].name, embedded: directories.flatMap(({ files }) => files) };
+      // A ConfigMap has no directories inside it.
+      const directories = /^(?:\.\.)?\//.test(path) || home !== undefined ? mountedAt(path) : [];
+      if (directories[0]) return { path: directories[0].name, embedded: directories.flatMap(({ files }) => files) };
+      return { path: home === undefined ? onDisk(written) : posix.resolve(home, path) };
     },
   };
 }

@@ -1,4 +1,6 @@
 import type { Rulebook, SourceSpec, Template } from '../engine/model.ts';
+import type { JsonObject } from '../kube/json.ts';
+import type { InputFile } from './files.ts';
 import type { ScanSettings } from './scan-settings.ts';
 import type { Documents } from './schema/index.ts';
 import type { SettingsSpec } from './schema/settings.ts';
@@ -32,6 +34,9 @@ export interface PolicySet extends Rulebook {
   readonly sources: readonly SourceSpec[];
   /** As written, for commands that compare or point at them. */
   readonly documents: CheckedDocuments;
+  readonly parameters: readonly JsonObject[];
+  /** The OpenVEX and .trivyignore files. */
+  readonly exceptionFiles: readonly InputFile[];
   /** All Settings, merged. */
   readonly settings: SettingsSpec;
 }

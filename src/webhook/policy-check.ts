@@ -4,7 +4,7 @@ import { at, jsonEqual, type JsonObject } from '../kube/json.ts';
 import type { AdmissionRequest } from '../kube/request.ts';
 import { oneLine, plural, truncateBytes } from '../kube/text.ts';
 import { compilePolicySet } from '../policy/compile/index.ts';
-import { isPolicyFileName, POLICY_LABEL } from '../policy/documents.ts';
+import { ignoredKeys, IS_IGNORED, isPolicyFileName, POLICY_LABEL } from '../policy/documents.ts';
 import { filesOf } from '../policy/origin.ts';
 import { formatProblem, isError } from '../policy/problem.ts';
 import type { Log } from '../reporting/log.ts';
@@ -41,7 +41,12 @@ export function checkPolicyConfigMap(
   if (oldObject && jsonEqual(object.data, oldObject.data) && jsonEqual(object.binaryData, oldObject.binaryData))
     return { allowed: true };
   const errors = errorsIn(object);
-  if (errors.length === 0) return { allowed: true };
+  if (errors.length === 0) {
+    const warnings = ignoredKeys(object)
+      .slice(0, 10)
+      .map((key) => truncateBytes(oneLine(`${key} ${IS_IGNORED}`), 256));
+    return warnings.length > 0 ? { allowed: true, warnings } : { allowed: true };
+  }
 
   const shown = errors.slice(0, SHOWN_ERRORS);
   // What is stored is broken too, so there is nothing to protect, and this may be one step of a repair.

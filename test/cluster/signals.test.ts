@@ -151,6 +151,8 @@ test('a reload, an alert in log mode and a failed reload each give an Event', as
       expect.objectContaining({ type: 'Normal', reason: 'PolicyLoaded', message: expect.stringContaining(revision) }),
     ),
   );
+  const described = await cluster.kubectl(['describe', 'configmap', 'pratique-policies', `--namespace=${NAMESPACE}`]);
+  expect(described.stdout).toContain('PolicyLoaded');
   await create(cluster, pod(BAD, { name: 'logged' }));
   await eventAbout('logged', 'PolicyViolationAdmitted');
 

@@ -3,7 +3,19 @@ import { ViolationMemory } from '../../src/analysis/newly-violating.ts';
 import { figuresOf } from '../../src/cluster/audit/gauges.ts';
 import { MAX_REPORT_BYTES, MAX_RESULTS, reportContent } from '../../src/cluster/audit/policy-report.ts';
 import { verdictOf } from '../../src/reporting/output/audit-result.ts';
-import { BAD, cve, NO_CRITICALS, pod, policy, trivyReport } from '../support/fixtures.ts';
+import { AUDIT_FORMATS } from '../../src/reporting/output/audit.ts';
+import {
+  BAD,
+  BREAK_GLASS,
+  CLEAN,
+  cve,
+  GLASS_LABEL,
+  mutation,
+  NO_CRITICALS,
+  pod,
+  policy,
+  trivyReport,
+} from '../support/fixtures.ts';
 import { auditOf } from './support.ts';
 
 const IMAGES = policy('images', { rules: [NO_CRITICALS] });
@@ -27,6 +39,55 @@ it('does not call the switch safe when a policy depends on who asks', async () =
   const result = await auditWith({ groups: ['interns'] });
   expect(verdictOf(result)).not.toContain('safe');
   expect(result.notes).toEqual([expect.stringContaining('under interns')]);
+});
+
+describe('a workload that has no pods now', () => {
+  const template = { metadata: { labels: { app: 'a' } }, spec: pod(BAD).spec };
+  const metadata = { name: 'idle', namespace: 'default', uid: 'u' };
+  const cronJob = { apiVersion: 'batch/v1', kind: 'CronJob', metadata, spec: { jobTemplate: { spec: { template } } } };
+  const scaled = (kind) => ({ apiVersion: 'apps/v1', kind, metadata, spec: { replicas: 0, template } });
+
+  it.each([cronJob, scaled('Deployment'), scaled('StatefulSet')])(
+    'is judged by its next pod: $kind',
+    async (object) => {
+      const auditWith = (spec) =>
+        auditOf([policy('p', { ...spec, rules: [NO_CRITICALS] })], [object], { spec: { mode: 'log' } });
+      const onPods = await auditWith({ match: { kinds: ['Pod'] } });
+      expect(onPods).toMatchObject({
+        objects: 1,
+        workloads: [{ kind: object.kind, pods: 0, irreplaceable: true, violations: [{ foundOn: 'its next Pod' }] }],
+      });
+      expect(verdictOf(onPods)).toContain('could not be replaced');
+      expect((await auditWith({ onRunning: 'deny' })).workloads).toMatchObject([{ irreplaceable: true }]);
+      expect((await auditWith({})).workloads).toMatchObject([
+        { irreplaceable: false, violations: [{ foundOn: undefined }] },
+      ]);
+    },
+  );
+
+  it('is judged by its next Job', async () => {
+    const { workloads } = await auditOf([policy('p', { match: { kinds: ['Job'] }, rules: [NO_CRITICALS] })], [cronJob]);
+    expect(workloads).toMatchObject([{ irreplaceable: true, violations: [{ foundOn: 'its next Job' }] }]);
+  });
+});
+
+it('names break glass that it cannot vouch for, and labels that were left behind', async () => {
+  const auditWith = (image, groups) =>
+    auditOf([IMAGES], [pod(image, { name: 'glass', labels: GLASS_LABEL })], {
+      spec: { mode: 'log', breakGlass: { ...BREAK_GLASS, groups } },
+    });
+  const [limited, leftOver] = [await auditWith(BAD, ['sre']), await auditWith(CLEAN)];
+  expect(limited.notes).toEqual([expect.stringContaining('whoever deploys Pod default/glass')]);
+  expect(verdictOf(limited)).not.toContain('safe');
+  expect(leftOver.notes).toEqual([expect.stringContaining('label is on Pod default/glass')]);
+  expect(verdictOf(leftOver)).toContain('safe to switch');
+});
+
+it('keeps the values of a patch out of every format', async () => {
+  const rules = [{ name: 'r', set: { path: 'metadata.labels.copied', value: 'value-in-the-patch' } }];
+  const result = await auditOf([mutation('m', { rules })], [pod(BAD)]);
+  expect(result.workloads[0].patchKey).toContain('value-in-the-patch');
+  expect(AUDIT_FORMATS.json(result) + AUDIT_FORMATS.html(result, { version: '1' })).not.toContain('value-in-the-patch');
 });
 
 describe('news between audits', () => {

@@ -54,6 +54,37 @@ describe('workloads', () => {
     });
   });
 
+  it('sees a policy on Pods alone in the workloads that make them', async () => {
+    const onPods = policy('pods', { match: { kinds: ['Pod'] }, rules: [make.NO_CRITICALS] });
+    const result = await diff(setOf([]), setOf([onPods]));
+    expect(result).toMatchObject({ code: 1, impacts: ['bad denied', 'worse denied'] });
+    expect(result.workloads[0].violations).toMatchObject([{ foundOn: 'its next Pod' }]);
+    expect((await diff(setOf([]), setOf([onPods], { mode: 'log' }))).impacts).toEqual([
+      'bad would-be-denied',
+      'worse would-be-denied',
+    ]);
+  });
+
+  it('hides the old break-glass label from the new messages', async () => {
+    const labels = policy('labels', { rules: [{ name: 'r', jsonpath: { path: '{.metadata.labels}' } }] });
+    const from = setOf([], { breakGlass: BREAK_GLASS });
+    const to = setOf([labels], { breakGlass: { label: { ...BREAK_GLASS.label, value: 'the-next-value' } } });
+    const input = JSON.stringify(make.pod(CLEAN, { labels: make.GLASS_LABEL }));
+    const { code, stdout } = await pratique(['diff', '--from', from, '--to', to, '-'], { input });
+    expect([code, stdout.includes(BREAK_GLASS.label.value)]).toEqual([1, false]);
+  });
+
+  it('sees a mutation that writes another value', async () => {
+    const setTo = (value) =>
+      setOf([
+        make.mutation('m', {
+          match: { kinds: ['Deployment'] },
+          rules: [{ name: 'r', set: { path: 'spec.replicas', value } }],
+        }),
+      ]);
+    expect((await diff(setTo(7), setTo(8))).impacts).toEqual(['clean changed', 'bad changed', 'worse changed']);
+  });
+
   it('with --now, shows what expiring exceptions will break', async () => {
     const set = setOf([IMAGES, exception('e', { vulnerabilities: ['CVE-2024-*'], expires: '2098-12-31' })]);
     expect(await diff(set, undefined, '--now', '2098-12-31')).toMatchObject({ code: 0, documents: [] });
@@ -124,6 +155,83 @@ describe('documents', () => {
     ]);
     expect(result.stdout).not.toMatch(/emergency|let-me-through|second-/);
     expect((await diff(lax, strict)).documents.filter(({ loosens }) => loosens)).toEqual([]);
+  });
+
+  it('ranks the edits of a policy or a mutation, both ways', async () => {
+    const limit = (vulnerabilities) => ({ rules: [{ name: 'r', vulnerabilities }] });
+    const images = (lists) => ({ rules: [{ name: 'r', images: lists }] });
+    const level = (name) => ({ rules: [{ name: 'r', podSecurity: { level: name } }] });
+    const sets = (...names) => names.map((name) => ({ name, set: { path: `metadata.labels.${name}`, value: 'x' } }));
+    const strictAndLax = {
+      when: [policy, {}, { match: { when: 'false' } }],
+      namespaces: [policy, { match: { namespaces: ['a', 'b'] } }, { match: { namespaces: ['a'] } }],
+      exclude: [policy, {}, { exclude: { names: ['a'] } }],
+      excluded: [policy, { exclude: { names: ['a'], users: ['b'] } }, { exclude: { names: ['a'] } }],
+      permit: [policy, { action: 'allow', match: { names: ['a'] } }, { action: 'allow', match: { names: ['a', 'b'] } }],
+      running: [policy, { onRunning: 'deny' }, {}],
+      age: [policy, { maxScanAge: '7d' }, {}],
+      max: [policy, limit({ max: 1 }), limit({ max: 2 })],
+      severity: [policy, limit({}), limit({ severity: 'high' })],
+      blocked: [policy, limit({ ids: ['CVE-1', 'CVE-2'] }), limit({ ids: ['CVE-1'] })],
+      allowed: [policy, images({ allow: ['a'] }), images({ allow: ['a', 'b'] })],
+      level: [policy, level('restricted'), level('baseline')],
+      step: [make.mutation, { rules: sets('a', 'b') }, { rules: sets('a') }],
+      spared: [make.mutation, { rules: sets('a') }, { rules: sets('a'), exclude: { names: ['a'] } }],
+    };
+    const [strict, lax] = [1, 2].map((side) =>
+      setOf(Object.entries(strictAndLax).map(([name, entry]) => entry[0](name, entry[side]))),
+    );
+    const all = (change) => Object.fromEntries(Object.keys(strictAndLax).map((name) => [name, change]));
+    expect(changesOf(await diff(strict, lax))).toEqual(all('changed!'));
+    expect(changesOf(await diff(lax, strict))).toEqual(all('changed'));
+
+    const sarif = JSON.parse((await pratique(['diff', '--from', strict, '--to', lax, '-o', 'sarif'])).stdout);
+    expect(sarif.runs[0].results).toHaveLength(Object.keys(strictAndLax).length);
+    expect(sarif.runs[0].results[0].locations[0].physicalLocation.region.startLine).toBeGreaterThan(0);
+  });
+
+  it('names changed parameters, validations, imported exceptions and reports beside other changes', async () => {
+    const native = (kind, spec) => ({
+      apiVersion: 'admissionregistration.k8s.io/v1',
+      kind,
+      metadata: { name: kind },
+      spec,
+    });
+    const version = (number, expressions) => {
+      const documents = [
+        policy('worded', { rules: [{ ...make.NO_CRITICALS, message: `version ${number}` }] }),
+        native('ValidatingAdmissionPolicy', {
+          paramKind: { apiVersion: 'example.com/v1', kind: 'Limit' },
+          matchConstraints: {
+            resourceRules: [{ apiGroups: [''], apiVersions: ['v1'], operations: ['CREATE'], resources: ['services'] }],
+          },
+          validations: expressions.map((expression) => ({ expression })),
+        }),
+        native('ValidatingAdmissionPolicyBinding', {
+          policyName: 'ValidatingAdmissionPolicy',
+          validationActions: ['Deny'],
+          paramRef: { name: 'l' },
+        }),
+        { apiVersion: 'example.com/v1', kind: 'Limit', metadata: { name: 'l' }, most: number },
+      ];
+      const root = repositoryWith(documents, {
+        spec: { exceptionFiles: { trivyIgnore: [{ path: '../ignore.yaml' }] } },
+      });
+      writeFiles(root, {
+        'ignore.yaml': { vulnerabilities: [{ id: 'CVE-2020-1', paths: [`version-${number}`] }] },
+        'reports/edited.json': make.trivyReport('example.com/edited:1', [make.cve(`CVE-2020-${number}`)]),
+      });
+      return join(root, 'policies');
+    };
+    const result = await diff(version(1, ['true', 'false']), version(2, ['true']));
+    expect(changesOf(result)).toEqual({
+      worded: 'changed',
+      ValidatingAdmissionPolicy: 'changed!',
+      'Limit l': 'changed!',
+      exceptionFiles: 'changed!',
+      [make.REPORTS.name]: 'changed',
+    });
+    expect(result.documents.at(-1).details).toEqual(['changed: edited.json']);
   });
 });
 

@@ -149,3 +149,60 @@ it('does not pass when it finds no test, or one of a misspelt kind', async () =>
   expect(none).toMatchObject({ code: 2, stderr: 'pratique: there are no Test documents in policies\n' });
   expect((await pratique(['test', '-p', 'policies', 'tests'], { cwd })).stderr).toContain('did you mean "Test"');
 });
+
+describe('a case does not pass for the wrong reason', () => {
+  const TYPO = { name: 'typo', cel: '!object.spec.hostNetwrk' };
+  const UNSCANNED = pod('registry.example.com/nobody-scanned:1');
+  const failuresOf = async (documents, ...cases) =>
+    (await runCases(documents, cases)).run.cases.map(({ mismatches }) => mismatches.map(({ actual }) => actual).join());
+
+  it('an error or a missing scan is no violation, unless the message says that it is meant', async () => {
+    const expected = { outcome: 'denied', rules: ['images/no-criticals'] };
+    expect(
+      await failuresOf(
+        [IMAGES, policy('p', { match: { names: ['p'] }, rules: [TYPO] })],
+        { object: pod(CLEAN, { name: 'p' }), expect: { outcome: 'denied', rules: ['p/typo'] } },
+        { object: UNSCANNED, expect: expected },
+        { object: UNSCANNED, expect: { ...expected, message: ['scan'] } },
+      ),
+    ).toEqual(['its result is "error"', 'its result is "unscanned"', '']);
+  });
+
+  it('a tolerated error or missing scan is no pass, and exercises nothing', async () => {
+    const documents = [policy('p', { onError: 'allow', onUnscanned: 'allow', rules: [TYPO, make.NO_CRITICALS] })];
+    const passes = ['p/typo', 'p/no-criticals'];
+    const { run, mismatches } = await runCases(documents, [
+      { object: UNSCANNED, expect: { outcome: 'allowed', passes } },
+    ]);
+    expect(mismatches.map(({ actual }) => actual)).toEqual([
+      expect.stringContaining('"error"'),
+      expect.stringContaining('"unscanned"'),
+    ]);
+    expect(run.untestedRules).toEqual(passes);
+  });
+
+  it('a namespaceSelector needs its Namespace', async () => {
+    const documents = [
+      policy('p', { match: { namespaceSelector: { matchLabels: { tier: 'prod' } } }, rules: [make.NO_CRITICALS] }),
+    ];
+    const one = { object: pod(BAD), expect: { outcome: 'denied' } };
+    const resources = [
+      { apiVersion: 'v1', kind: 'Namespace', metadata: { name: 'default', labels: { tier: 'prod' } } },
+    ];
+    expect(await failuresOf(documents, one, { ...one, resources })).toEqual([
+      'the labels of namespace default are unknown',
+      '',
+    ]);
+  });
+
+  it('a field that the object overrules is an error', async () => {
+    const { code, stderr } = await runCases(
+      [IMAGES],
+      [
+        { object: make.review(pod(BAD)), user: 'someone', expect: { outcome: 'denied' } },
+        { object: pod(BAD, { namespace: 'a' }), namespace: 'b', expect: { outcome: 'denied' } },
+      ],
+    );
+    expect([code, stderr]).toEqual([2, expect.stringMatching(/remove user[^]*names the namespace a/)]);
+  });
+});

@@ -20,7 +20,10 @@ it("the README's commands pass, and the hook judges what is staged", async () =>
   const { shell, read } = await repository();
   expect(await shell(/```sh\n([^]*?)```/.exec(read('README.md'))[1])).toMatchObject({ code: 0 });
   await shell('git rm policies/exceptions.yaml && git show HEAD:policies/exceptions.yaml > policies/exceptions.yaml');
-  expect(await shell('git commit -m Second')).toMatchObject({ code: 1, stdout: expect.stringContaining('FAIL') });
+  expect(await shell('git commit -m Second')).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining('lists this file, but it does not exist'),
+  });
   expect(await shell('git add . && git commit --allow-empty -m Second')).toMatchObject({ code: 0 });
 });
 
@@ -36,6 +39,6 @@ it("the workflow's steps pass a harmless commit, and catch a file that is no lon
   await shell('git commit --allow-empty -m Nothing');
   expect(await failing()).toEqual([]);
   await shell(`perl -ni -e 'print unless /exceptions/' policies/kustomization.yaml && git commit --all -m Drop`);
-  expect(await failing()).toEqual(['Show what this change does']);
+  expect(await failing()).toEqual(['Find files that are left out of it', 'Show what this change does']);
   expect(read('diff.md')).toContain('| `Deployment shop/billing` | allowed → denied |');
 });

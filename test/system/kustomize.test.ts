@@ -43,7 +43,10 @@ describe.each([
     const fromInput = await verdicts(['-p', '-'], yaml);
     expect(fromInput.outcomes).toEqual({ billing: outcome, search: outcome, web: 'allowed' });
     expect(await verdicts(['-p', join(directoryWith({ 'all.yaml': yaml }), 'all.yaml')])).toEqual(fromInput);
-    expect(await verdicts(['-p', 'kustomize/base/policies', '-p', overlayPath(name)])).toEqual(fromInput);
+    expect(await verdicts(['-p', 'kustomize/base/policies', '-p', join(overlayPath(name), 'mode.yaml')])).toEqual(
+      fromInput,
+    );
+    expect(await verdicts(['-p', overlayPath(name)])).toEqual(fromInput);
   });
 });
 
@@ -53,6 +56,29 @@ describe('the base', () => {
   beforeAll(async () => {
     yaml = await render(overlayPath('dev'));
     objects = objectsOf(yaml);
+  });
+
+  test.each(['reports', '../scans/reports', '/reports'])(
+    'refuses the path %s, which the pod would not find',
+    async (path) => {
+      const input = yaml.replace('path: ../reports', `path: ${path}`);
+      expect(await pratique(['lint', '-p', '-'], { input })).toMatchObject({
+        code: 1,
+        stdout: expect.stringContaining('the reports cannot be read'),
+      });
+    },
+  );
+
+  test('finds reports where the Deployment mounts them', async () => {
+    const input = yaml.replace('path: ../reports', 'path: /scans').replace('/etc/pratique/reports', '/scans');
+    expect((await verdicts(['-p', '-'], input)).outcomes.web).toBe('allowed');
+  });
+
+  test('warns of a key that is not read, and of a set without a policy', async () => {
+    const input = yaml.replace('images.yaml: |', 'images: |');
+    const { stdout } = await pratique(['lint', '-p', '-'], { input });
+    expect(stdout).toContain('images holds policies, but is not read');
+    expect(stdout).toContain('the set has no policy');
   });
 
   test.each(['policies', 'reports'])('lists every file in %s, and mounts them so that they reload', (name) => {

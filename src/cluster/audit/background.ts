@@ -89,11 +89,12 @@ export class BackgroundAudit {
     const inventory = new ClusterInventory(this.#client, [set], { pageSize: PAGE_SIZE, signal: stopping });
     const news = new Set<string>();
     const reports: Report[] = [];
-    const result = await auditInventory(gate, inventory, now, ({ request }, { judgement }, part) => {
+    const result = await auditInventory(gate, inventory, now, ({ request, foreseenFrom }, { judgement }, part) => {
       if (news.has(workloadKey(part)) || !this.#memory.isNews(part, request.kind)) return;
       news.add(workloadKey(part));
       // With the set in force, so that a message names the real mode.
-      if (reports.length < MAX_SIGNALS) reports.push(new Report({ ...judgement, set }));
+      if (reports.length < MAX_SIGNALS)
+        reports.push(new Report({ ...judgement, set, request: foreseenFrom ?? judgement.request }));
     });
     const durationMs = Date.now() - now;
     if (!isLeader()) return 0;

@@ -110,6 +110,8 @@ export function compilePolicySet(files: readonly PolicyFile[], options: CompileO
     sources: [...policies, ...mutations].flatMap(({ sources }) => [...sources.values()]),
     scan,
     documents,
+    parameters,
+    exceptionFiles: imported.files,
     settings: settings.spec,
   };
   return { set, problems };

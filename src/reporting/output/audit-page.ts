@@ -5,6 +5,7 @@ import { compareText, plural } from '../../kube/text.ts';
 import { PAGE_SCRIPT, PAGE_STYLE } from './audit-page-assets.ts';
 import {
   bypassLine,
+  contextOf,
   countsOf,
   describeException,
   IRREPLACEABLE,
@@ -172,7 +173,7 @@ export function auditPage(result: AuditResult): string {
 <body>
 <main>
   <h1>${title}</h1>
-  <p class="quiet">${time} · ${mode} mode · policy revision ${revision} · ${plural(result.objects, 'object')} judged</p>
+  <p class="quiet">${time} · ${mode} mode · policy revision ${revision} · ${plural(result.objects, 'object')} judged${contextOf(result)}</p>
   <div class="verdict ${fails ? 'denied' : 'allowed'}">
     <p>${verdictOf(result)}</p>
     ${[...problems, ...notes].map((remark) => markup`<p class="quiet">${remark}</p>`)}

@@ -1,6 +1,6 @@
 import type { Finding, Outcome } from '../../engine/decision.ts';
 import type { Mode } from '../../engine/model.ts';
-import { plural } from '../../kube/text.ts';
+import { oneLine, plural } from '../../kube/text.ts';
 import { describeBypass } from '../texts.ts';
 import { lineOf, WORST_FIRST, type Workload } from './workload.ts';
 
@@ -27,6 +27,8 @@ export interface ExceptionStatus {
 export interface AuditResult {
   readonly revision: string;
   readonly cluster: string | undefined;
+  /** The kubeconfig's name for what was read; `cluster` is only what Settings call it. */
+  readonly context?: string;
   readonly namespace: string | undefined;
   readonly mode: Mode;
   readonly time: string;
@@ -37,6 +39,8 @@ export interface AuditResult {
   readonly exceptions: readonly ExceptionStatus[];
   /** Why the audit is incomplete. */
   readonly problems: readonly string[];
+  /** A note names something that real requests may meet and the audit could not. */
+  readonly hasBlindSpots: boolean;
   readonly notes: readonly string[];
 }
 
@@ -52,6 +56,8 @@ export const OUTCOME_TITLES: Readonly<Record<Outcome, string>> = {
 export const IRREPLACEABLE =
   'In block mode its pods could not be replaced, so a restart or a drain would take it down.';
 
+export const contextOf = ({ context }: AuditResult): string => (context ? ` in context ${oneLine(context)}` : '');
+
 export const withOutcome = ({ workloads }: AuditResult, wanted: Outcome): Workload[] =>
   workloads.filter(({ outcome }) => outcome === wanted);
 
@@ -65,7 +71,7 @@ export function verdictOf(result: AuditResult): string {
   const isLog = result.mode === 'log';
   const incomplete = result.problems.length > 0 ? 'The audit is incomplete. ' : '';
   if (denied.length === 0) {
-    const isSafe = isLog && !incomplete && result.namespace === undefined && result.notes.length === 0;
+    const isSafe = isLog && !incomplete && result.namespace === undefined && !result.hasBlindSpots;
     return `${incomplete}Block mode would deny nothing that was judged.${isSafe ? ' It is safe to switch.' : ''}`;
   }
   const running =

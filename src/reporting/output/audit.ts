@@ -1,6 +1,7 @@
 import { oneLine, plural } from '../../kube/text.ts';
 import { auditPage } from './audit-page.ts';
 import {
+  contextOf,
   countsOf,
   describeException,
   IRREPLACEABLE,
@@ -58,7 +59,7 @@ export const AUDIT_FORMATS = {
       block('Notes', result.notes.map(oneLine)),
       block(red('Not audited'), result.problems.map(oneLine)),
       `${plural(result.workloads.length, 'workload')}${tally.length > 0 ? `: ${tally.join(', ')}` : ''} `,
-      `${dim(`(${plural(result.objects, 'object')}, policy revision ${result.revision})`)}\n${verdictOf(result)}\n`,
+      `${dim(`(${plural(result.objects, 'object')}${contextOf(result)}, policy revision ${result.revision})`)}\n${verdictOf(result)}\n`,
     ].join('');
   },
 
@@ -68,6 +69,7 @@ export const AUDIT_FORMATS = {
       summary: Object.fromEntries(countsOf(result)),
       workloads: result.workloads.map((workload) => ({
         ...workload,
+        patchKey: undefined,
         violations: workload.violations.map(violationJson),
       })),
     }),
@@ -110,7 +112,7 @@ export const AUDIT_FORMATS = {
           .map((one) => [code(one.name), describeException(one), code(one.reason)]),
       ),
       ...result.notes.map(code),
-      `Policy revision ${code(result.revision)}, ${result.time}.`,
+      `Policy revision ${code(result.revision)}, ${result.time}${result.context ? `, context ${code(result.context)}` : ''}.`,
     ]),
 
   junit: ({ workloads, problems }) =>

@@ -1,4 +1,5 @@
 import type { Mode } from '../../engine/model.ts';
+import type { Place } from '../../policy/problem.ts';
 import type { Workload, WorkloadViolation } from './workload.ts';
 
 export interface DiffSide {
@@ -30,6 +31,8 @@ export interface DocumentChange {
   /** It lets through, or may let through, what was stopped. */
   readonly loosens: boolean;
   readonly details: readonly string[];
+  /** In the set after the change. */
+  readonly place?: Place | undefined;
 }
 
 export interface DiffResult {

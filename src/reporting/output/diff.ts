@@ -43,6 +43,9 @@ function linesOf(change: WorkloadChange): string[] {
     ...gained('exceptions').map((name) => `now uses exception ${name}`),
     ...gained('mutations').map((rule) => `now mutated by ${rule}`),
     ...gained('mutations', after, before).map((rule) => `no longer mutated by ${rule}`),
+    ...(before.patchKey !== after.patchKey && before.mutations.join() === after.mutations.join()
+      ? [`mutated differently by ${after.mutations.join(', ')}`]
+      : []),
     ...(after.irreplaceable ? [IRREPLACEABLE] : []),
   ].map(oneLine);
 }
@@ -68,6 +71,14 @@ const documentGroups = ({ documents }: DiffResult): (readonly [string, DocumentC
   ['Loosens enforcement', documents.filter(({ loosens }) => loosens)],
   ['Other policy changes', documents.filter(({ loosens }) => !loosens)],
 ];
+
+const looseningResult = (one: DocumentChange): SarifResult => ({
+  rule: 'loosens-enforcement',
+  level: 'warning',
+  message: [`${nameOf(one)} ${one.change}`, ...one.details.map(oneLine)].join('\n'),
+  place: one.place,
+  subject: nameOf(one),
+});
 
 export const DIFF_FORMATS = {
   text(result, { colours: { red, green, yellow, bold, dim } }) {
@@ -105,6 +116,7 @@ export const DIFF_FORMATS = {
   json: (result) =>
     jsonDocument({
       ...result,
+      documents: result.documents.map(({ place, ...change }) => ({ ...change, file: place?.file, line: place?.line })),
       workloads: result.workloads.map(({ impact, before, after, added, removed }) => ({
         kind: after.kind,
         namespace: after.namespace,
@@ -165,17 +177,30 @@ export const DIFF_FORMATS = {
         summary: transition(change),
         details: linesOf(change).join('\n'),
       })),
+      ...documentGroups(result).flatMap(([suite, changes]) =>
+        changes.map((one): JunitCase => ({
+          suite,
+          name: nameOf(one),
+          place: one.place,
+          status: 'passed',
+          summary: one.change,
+          details: one.details.join('\n'),
+        })),
+      ),
       ...problemCases(result.problems),
     ]),
 
-  sarif: ({ workloads, problems }, context) =>
+  sarif: ({ workloads, documents, problems }, context) =>
     sarifDocument(
-      workloads.flatMap((change) =>
-        causesOf(change).map(({ view, place }): SarifResult => {
-          const result = violationResult(view, change.after.outcome, titleOf(change.after), place);
-          return change.impact === 'denied' ? result : { ...result, level: 'warning' };
-        }),
-      ),
+      [
+        ...workloads.flatMap((change) =>
+          causesOf(change).map(({ view, place }): SarifResult => {
+            const result = violationResult(view, change.after.outcome, titleOf(change.after), place);
+            return change.impact === 'denied' ? result : { ...result, level: 'warning' };
+          }),
+        ),
+        ...documents.filter(({ loosens }) => loosens).map(looseningResult),
+      ],
       context,
       problems,
     ),

@@ -24,6 +24,8 @@ export interface Workload extends ObjectReference {
   readonly violations: readonly WorkloadViolation[];
   readonly exceptions: readonly string[];
   readonly mutations: readonly string[];
+  /** Equal for equal patches. Never shown: it may quote the object. */
+  readonly patchKey: string;
   readonly bypass: Bypass | undefined;
   readonly notes: readonly string[];
   readonly place: Place | undefined;

@@ -39,6 +39,9 @@ jobs:
 
       - name: Lint what will be deployed
         run: kubectl kustomize . | pratique lint --strict -p -
+      - name: Find files that are left out of it
+        if: ${{ !cancelled() }}
+        run: pratique lint --strict -p policies
       - name: Test
         if: ${{ !cancelled() }}
         run: pratique test --strict -p policies tests --output markdown | tee -a "$GITHUB_STEP_SUMMARY"

@@ -1,0 +1,33 @@
+import { judgeWhole, type Gate } from '../admission/judge.ts';
+import type { FieldPath } from '../kube/field-path.ts';
+import type { AdmissionRequest } from '../kube/request.ts';
+import type { Place } from '../policy/problem.ts';
+import type { Workload } from '../reporting/output/workload.ts';
+import { failsPolicy } from './impact.ts';
+import { referenceTo } from './owner-index.ts';
+import { foreseenFrom, judgeFromController, PATIENCE_MS } from './survey.ts';
+import { workloadOf } from './workloads.ts';
+
+/** The verdict on a manifest. One that is admitted fails all the same when what it creates would be refused. */
+export async function judgeManifest(
+  gate: Gate,
+  original: AdmissionRequest,
+  locate: (path: FieldPath) => Place,
+  now: number,
+): Promise<Workload> {
+  // A comparison must not start scans.
+  const report = await judgeWhole(gate, { ...original, dryRun: true }, { now, deadline: Date.now() + PATIENCE_MS });
+  const top = referenceTo(original);
+  const workload = workloadOf(top, report, locate);
+  if (failsPolicy(workload)) return workload;
+  for (const child of foreseenFrom({ request: report.judgement.request, owners: [], top })) {
+    const { kind, object = {} } = child.request;
+    const part = workloadOf(top, await judgeFromController(gate, child, object, now));
+    if (!failsPolicy(part)) continue;
+    const added = part.violations
+      .filter(({ view }) => view.action === 'deny')
+      .map((one) => ({ ...one, foundOn: `its next ${kind}`, place: workload.place }));
+    return { ...workload, outcome: part.outcome, bypass: part.bypass, violations: [...added, ...workload.violations] };
+  }
+  return workload;
+}
