@@ -14,6 +14,8 @@ export interface ControllerOptions {
   readonly namespace: string;
   readonly name: string;
   readonly host: string;
+  /** False for a server started by hand, whose policies must never replace those of an installed gate. */
+  readonly isReplica: boolean;
   readonly log: Log;
   /** Undefined until this replica could answer reviews. */
   readonly policySet: () => PolicySet | undefined;
@@ -24,8 +26,6 @@ export interface ControllerOptions {
 const RECONCILE_PERIOD_MS = SECOND;
 /** A new Service takes a few seconds to get its endpoints; that is not worth an error. */
 const UNREACHABLE_PATIENCE_MS = 30 * SECOND;
-const UNREACHABLE =
-  'the API server has not reached the webhook, so it fails open instead of blocking everything; check the Service, the certificate, NetworkPolicies and firewalls';
 
 /** Looks after what Git cannot hold: the certificate, and our fields of the webhook configurations. */
 export class Controller {
@@ -67,7 +67,7 @@ export class Controller {
       failure,
       confirmedAt,
     }));
-    const registrationProblem = this.#problem ?? (this.#registration.unreachable ? UNREACHABLE : undefined);
+    const registrationProblem = this.#problem ?? (this.#registration.unreachable ? this.#unreachable() : undefined);
     return { installed: this.#installed, leader: this.#lease.isHeld, registrationProblem, watches };
   }
 
@@ -76,10 +76,15 @@ export class Controller {
     await this.#lease.release();
   }
 
+  #unreachable(): string {
+    const effect = this.#registration.failsClosed ? 'refuses what a policy matches' : 'admits everything unjudged';
+    return `the API server has not reached the webhook, and so ${effect}; check the Service, the certificate, NetworkPolicies and firewalls`;
+  }
+
   /** A replica without a valid policy set must not lead: it has nothing to register. */
   async #elect(): Promise<void> {
     await this.#registration.settled;
-    if (!this.#registration.isInstalled || !this.#options.policySet()) return;
+    if (!this.#options.isReplica || !this.#registration.isInstalled || !this.#options.policySet()) return;
     const wasLeader = this.#lease.isHeld;
     await this.#lease.contend();
     if (this.#lease.isHeld && !wasLeader) this.#reconciler.poke();
@@ -99,7 +104,7 @@ export class Controller {
         await this.#certificate?.rotate(this.#registration.trusts(caBundle));
       } else this.#registration.unreachable = false;
       if (!this.#registration.unreachable) this.#reachableAt = Date.now();
-      else if (Date.now() - this.#reachableAt > UNREACHABLE_PATIENCE_MS) problem = UNREACHABLE;
+      else if (Date.now() - this.#reachableAt > UNREACHABLE_PATIENCE_MS) problem = this.#unreachable();
     } catch (error) {
       problem = errorMessage(error);
     }
@@ -116,7 +121,13 @@ export class Controller {
     // An API server that cannot be reached says nothing about what is installed in it.
     if (isInstalled === this.#installed || (!isInstalled && failure && !failure.includes('permission'))) return;
     this.#installed = isInstalled;
-    if (isInstalled) return this.#elector.poke();
+    if (isInstalled && this.#options.isReplica) return this.#elector.poke();
+    if (isInstalled)
+      return this.#options.log(
+        'warn',
+        'Pratique is installed in this cluster, and this is not one of its pods, so it leaves the webhook configurations alone.',
+        { event: 'not-a-replica' },
+      );
     const why = failure ?? `it has no webhook configuration named ${this.#options.name}`;
     this.#options.log(
       'warn',

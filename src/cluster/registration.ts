@@ -17,6 +17,7 @@ const DISCOVERY_INTERVAL_MS = 15 * SECOND;
 const POLICY_CHECK_RULES: WebhookRule[] = [
   { apiGroups: [''], apiVersions: ['v1'], operations: ['CREATE', 'UPDATE'], resources: ['configmaps'], scope: '*' },
 ];
+const PROBE_INTERVAL_MS = 10 * SECOND;
 const PROBE_NAME = 'pratique-reachability-probe';
 
 const typeOf = (kind: string): { apiVersion: string; resource: string } => ({
@@ -36,7 +37,7 @@ type Owned = {
 /** Keeps the webhook configurations in step with the policy set and the certificate. It never creates them. */
 export class Registration {
   readonly settled: Promise<unknown>;
-  /** Set while the mode asks the API server to fail closed and that would lock everyone out. */
+  /** Set while the API server's calls do not arrive here, which nothing else would show. */
   unreachable = false;
   readonly #client: ApiClient;
   readonly #name: string;
@@ -45,6 +46,7 @@ export class Registration {
   readonly #watches: readonly WatchHandle[];
   readonly #configurations = new Map<string, JsonObject>();
   #discovery: { readonly served: Discovered[]; readonly at: number; readonly revision: string } | undefined;
+  #probedAt = 0;
 
   constructor(
     client: ApiClient,
@@ -77,6 +79,10 @@ export class Registration {
     return this.#watches.find(({ failure }) => failure)?.failure;
   }
 
+  get failsClosed(): boolean {
+    return this.#webhooks().some(({ rules, failurePolicy }) => failurePolicy === 'Fail' && objectsIn(rules).length > 0);
+  }
+
   trusts(caBundle: string | undefined): boolean {
     const wanted = Buffer.from(caBundle ?? '').toString('base64');
     return this.#webhooks().every((webhook) => at(webhook, 'clientConfig', 'caBundle') === wanted);
@@ -92,9 +98,6 @@ export class Registration {
       ? await this.#discover(set.revision)
       : [];
     const wantsFail = set.mode === 'block' && set.onOutage === 'deny';
-    const alreadyFails = this.#webhooks().some(
-      ({ rules, failurePolicy }) => failurePolicy === 'Fail' && objectsIn(rules).length > 0,
-    );
     const clientConfig = caBundle === undefined ? undefined : { caBundle: Buffer.from(caBundle).toString('base64') };
 
     const write = (failurePolicy: Owned['failurePolicy']): Promise<void> => {
@@ -112,10 +115,15 @@ export class Registration {
       ]);
     };
     // Failing closed before the API server can reach us would block everything, so that is proven first.
-    const mustProve = wantsFail && !alreadyFails && interests.validate.length + interests.mutate.length > 0;
-    if (mustProve) await write('Ignore');
-    this.unreachable = mustProve && !(await this.#isReachable());
-    if (!this.unreachable) await write(wantsFail ? 'Fail' : 'Ignore');
+    const mustProve = wantsFail && !this.failsClosed && interests.validate.length + interests.mutate.length > 0;
+    await write(wantsFail && !mustProve ? 'Fail' : 'Ignore');
+    if (mustProve) {
+      this.unreachable = !(await this.#isReachable());
+      if (!this.unreachable) await write('Fail');
+    } else if (this.unreachable || Date.now() - this.#probedAt > PROBE_INTERVAL_MS) {
+      // A probe that something else refuses says nothing either way.
+      this.unreachable = !(await this.#isReachable().catch(() => true));
+    }
   }
 
   #webhooks(): JsonObject[] {
@@ -131,6 +139,7 @@ export class Registration {
 
   /** A dry run of an empty policy ConfigMap, which only our webhook refuses. */
   async #isReachable(): Promise<boolean> {
+    this.#probedAt = Date.now();
     // Without that webhook nothing can be proven; but during a sync its configuration may just not be there yet.
     if (!this.#webhooks().some(({ name }) => name === 'policies.pratique.dev'))
       return this.#configurations.has('ValidatingWebhookConfiguration');
@@ -158,16 +167,17 @@ export class Registration {
       if (webhooks.every((wanted) => isAsWanted(live.get(wanted.name), wanted))) continue;
       // The uid makes the apply fail, instead of creating the object, when an uninstall has just deleted it.
       const metadata = { name: this.#name, uid: at(configuration, 'metadata', 'uid') };
-      try {
-        const written = await this.#client.apply(pathOf(typeOf(kind), undefined, this.#name), {
-          apiVersion: API_VERSION,
-          kind,
-          metadata,
-          webhooks,
-        });
+      const apply = async (list: readonly JsonObject[]): Promise<void> => {
+        const body = { apiVersion: API_VERSION, kind, metadata, webhooks: [...list] };
+        const written = await this.#client.apply(pathOf(typeOf(kind), undefined, this.#name), body);
         if (this.#configurations.get(kind) === configuration) this.#configurations.set(kind, written);
+      };
+      try {
+        await apply(webhooks);
       } catch (error) {
         if (hasStatus(error, 404, 409)) continue;
+        // Rules that the API server refuses must not hold up the mode or a new certificate.
+        if (hasStatus(error, 422)) await apply(webhooks.map((one) => ({ ...one, rules: live.get(one.name)?.rules })));
         throw error;
       }
       const summary = webhooks.map(({ name, failurePolicy, rules }) => ({

@@ -40,9 +40,15 @@ export const atRevision = (workload: JsonObject, revision: JsonObject): JsonObje
   spec: { ...asObject(workload.spec), template: at(revision, 'data', 'spec', 'template') },
 });
 
+/** Controllers shorten a longer name before they add a revision's hash. */
+const LONGEST_WHOLE_NAME = 223;
+
+const nameOf = (object: JsonObject): string => asString(at(object, 'metadata', 'name')) ?? '';
+const stemOf = (name: string): string => name.slice(0, LONGEST_WHOLE_NAME);
+
 /**
- * The images of the revision that `kubectl rollout undo` would return to, from a workload's ReplicaSets or
- * ControllerRevisions. One that is older than the workload was adopted or re-pointed, and was never its revision.
+ * The images of the revision that `kubectl rollout undo` would return to, and of those that still have pods, from a
+ * workload's ReplicaSets or ControllerRevisions. Anyone can re-point an owner, but nobody can change a name or an age.
  */
 export function previousImagesOf(workload: JsonObject, revisions: readonly JsonObject[]): Set<string> {
   const created = (object: JsonObject): string => asString(at(object, 'metadata', 'creationTimestamp')) ?? '';
@@ -54,10 +60,13 @@ export function previousImagesOf(workload: JsonObject, revisions: readonly JsonO
       controllerOf(one)?.uid === uidOf(workload) &&
       uidOf(workload) &&
       created(one) >= created(workload) &&
+      stemOf(nameOf(one).replace(/-[^-]*$/, '')) === stemOf(nameOf(workload)) &&
       number(one) > 0,
   );
   // The newest is included, since the controller may not have recorded the workload's last change yet.
-  const recent = own.sort((a, b) => number(b) - number(a)).slice(0, 2);
+  const hasPods = (one: JsonObject): boolean =>
+    (asNumber(at(one, 'spec', 'replicas')) ?? 0) > 0 || nameOf(one) === at(workload, 'status', 'currentRevision');
+  const recent = own.sort((a, b) => number(b) - number(a)).filter((one, index) => index < 2 || hasPods(one));
   const pods = recent.map((one) => podOf(one.kind === 'ControllerRevision' ? atRevision(workload, one) : one));
   return new Set(pods.flatMap((pod) => pod?.images.map(({ key }) => key) ?? []));
 }

@@ -1,16 +1,8 @@
 /** From files to the documents in them, including those inside ConfigMap manifests. */
 import { basename, relative, resolve, sep } from 'node:path';
-import {
-  asList,
-  asObject,
-  asString,
-  at,
-  isObject,
-  objectsIn,
-  stringsIn,
-  type Json,
-  type JsonObject,
-} from '../kube/json.ts';
+import { valueAt } from '../engine/patch.ts';
+import type { FieldPath } from '../kube/field-path.ts';
+import { asList, asObject, asString, at, isObject, type Json, type JsonObject } from '../kube/json.ts';
 import { decodeText, errorMessage } from '../kube/text.ts';
 import { readDocuments } from '../kube/yaml.ts';
 import { describeFileError, type InputFile } from './files.ts';
@@ -84,15 +76,19 @@ function openList(document: Located): Located[] {
 }
 
 /** Reports, feeds and exception files may sit among the policies; they are not policies. */
-function pathsNamedBy(value: Json): string[] {
+export function pathsNamedBy(value: Json): { path: string; field: FieldPath }[] {
   if (at(value, 'kind') !== 'Settings') return [];
-  const spec = at(value, 'spec');
-  return stringsIn([
-    ...objectsIn(at(spec, 'scanners')).map((scanner) => at(scanner, 'files', 'path') ?? null),
-    ...Object.values(asObject(at(spec, 'feeds')) ?? {}).map((path) => path ?? null),
-    ...asList(at(spec, 'exceptionFiles', 'openVex')),
-    ...objectsIn(at(spec, 'exceptionFiles', 'trivyIgnore')).map(({ path }) => path ?? null),
-  ]);
+  const each = (list: string[], ...rest: string[]): FieldPath[] =>
+    asList(at(value, ...list)).map((_, index) => [...list, index, ...rest]);
+  return [
+    ...each(['spec', 'scanners'], 'files', 'path'),
+    ...['kev', 'epss'].map((feed) => ['spec', 'feeds', feed]),
+    ...each(['spec', 'exceptionFiles', 'openVex']),
+    ...each(['spec', 'exceptionFiles', 'trivyIgnore'], 'path'),
+  ].flatMap((field) => {
+    const path = asString(valueAt(value, field));
+    return path === undefined ? [] : [{ path, field }];
+  });
 }
 
 const isWithin = (file: string, path: string): boolean => relative(resolve(path), resolve(file)).split(sep)[0] !== '..';
@@ -133,7 +129,7 @@ function readUnclaimed(
       result.documents.push(document);
       claimed.push(
         ...pathsNamedBy(document.value)
-          .map((path) => locate(document, path))
+          .map(({ path }) => locate(document, path))
           .filter((path) => !isWithin(file.path, path)),
       );
     }

@@ -41,9 +41,10 @@ export class Notifier {
       if (!topic || !report.violations.some(({ labels }) => wanted.every(([key, value]) => labels?.[key] === value)))
         continue;
       this.#outbox(route).post(duplicateKey(report), isAlert(decision), () => {
-        const custom = report.render(`the message of notification ${route.name}`, route.message, (template) =>
-          report.decisionData(template),
-        );
+        const custom = report.render(`the message of notification ${route.name}`, route.message, (template) => ({
+          ...report.decisionData(template),
+          outcome: topic,
+        }));
         if (route.message && custom === undefined)
           this.#log('warn', `The default text is used: ${report.templateErrors.at(-1)}`, { event: 'template-failed' });
         const { kind, namespace, name, operation, user } = request;

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { asString, at } from '../kube/json.ts';
 import { joinApiVersion } from '../kube/kinds.ts';
 import { controllerOf, uidOf } from '../kube/ownership.ts';
 import type { Report } from './report.ts';
@@ -25,11 +26,17 @@ export function involvedIn({ judgement: { request } }: Report): ObjectReference 
 export function duplicateKey(report: Report): string {
   const { kind, namespace, name } = involvedIn(report);
   const { request, decision } = report.judgement;
+  // A client that retries with generateName gets a new name each time.
+  const stem = asString(at(request.object, 'metadata', 'generateName'));
   const violations = report.violations.map(
     ({ policy, rule, image, result, count }) => `${policy}/${rule} ${image} ${result} ${count}`,
   );
   // Hashed, since ten thousand of these are kept.
   return createHash('sha256')
-    .update([kind, namespace, name, request.user, decision.outcome, ...violations].join('\n'))
+    .update(
+      [kind, namespace, (name === request.name && stem) || name, request.user, decision.outcome, ...violations].join(
+        '\n',
+      ),
+    )
     .digest('base64');
 }

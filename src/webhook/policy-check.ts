@@ -1,18 +1,19 @@
 /** Refuses a broken policy ConfigMap when it is applied, so that a bad commit fails at sync. */
-import { basename } from 'node:path';
+import { basename, normalize } from 'node:path';
 import { at, jsonEqual, type JsonObject } from '../kube/json.ts';
 import type { AdmissionRequest } from '../kube/request.ts';
 import { oneLine, plural, truncateBytes } from '../kube/text.ts';
 import { compilePolicySet } from '../policy/compile/index.ts';
-import { ignoredKeys, IS_IGNORED, isPolicyFileName, POLICY_LABEL } from '../policy/documents.ts';
+import { ignoredKeys, IS_IGNORED, isPolicyFileName, pathsNamedBy, POLICY_LABEL } from '../policy/documents.ts';
 import { filesOf } from '../policy/origin.ts';
-import { formatProblem, isError } from '../policy/problem.ts';
+import { errorAt, formatProblem, isError } from '../policy/problem.ts';
 import type { Log } from '../reporting/log.ts';
 import { refusal, type Answer } from './review.ts';
 
 const SKIP_ANNOTATION = 'pratique.dev/skip-validation';
 const MAX_CONFIG_MAP_BYTES = 1024 * 1024;
 const SHOWN_ERRORS = 20;
+const NO_SUCH_KEY = 'the ConfigMap has no such key, and the path does not lead out of it';
 
 function errorsIn(configMap: JsonObject): string[] {
   const { name, files: inner } = filesOf(configMap);
@@ -20,15 +21,25 @@ function errorsIn(configMap: JsonObject): string[] {
   if (inner.reduce((sum, { bytes }) => sum + bytes.length, 0) > MAX_CONFIG_MAP_BYTES)
     return [`${name}: it is larger than a ConfigMap may be`];
   const files = inner.map(({ path, bytes }) => ({ path: basename(path), bytes }));
-  const { problems } = compilePolicySet(
+  // Files in other ConfigMaps may arrive later in the same sync; the reload checks those.
+  const isMissing = (named: string): boolean =>
+    !/^(?:\/|\.\.(?:\/|$)|\.\/?$)/.test(named) && !files.some(({ path }) => path === named);
+  const { set, problems } = compilePolicySet(
     files.filter(({ path }) => isPolicyFileName(path)).map(({ path, bytes }) => ({ path, read: () => bytes })),
     {
       label: name,
-      // Files in other ConfigMaps may arrive later in the same sync; the reload checks those.
-      readNamed: (named) => files.filter(({ path }) => path === named),
+      readNamed(named) {
+        if (isMissing(named)) throw new Error(NO_SUCH_KEY);
+        return files.filter(({ path }) => path === named);
+      },
     },
   );
-  return problems.filter(isError).map(formatProblem);
+  const lost = (set?.documents.Settings ?? []).flatMap(({ value, site }) =>
+    pathsNamedBy(value).flatMap(({ path, field }) =>
+      isMissing(normalize(path)) ? errorAt(site.at(...field).place(), `${path} cannot be read: ${NO_SUCH_KEY}`) : [],
+    ),
+  );
+  return [...problems.filter(isError), ...lost].map(formatProblem);
 }
 
 export function checkPolicyConfigMap(

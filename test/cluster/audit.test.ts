@@ -29,15 +29,6 @@ const policiesWith = (documents, spec) =>
 
 let cluster;
 const audit = (policies, ...args) => pratique(['audit', '-p', policies, '--kubeconfig', cluster.kubeconfig, ...args]);
-
-test('--context chooses the cluster, and the output names it', async () => {
-  const policies = policiesWith(DOCUMENTS);
-  expect((await audit(policies, '--context', 'test')).stdout).toContain('in context test');
-  expect(await audit(policies, '--context', 'other')).toMatchObject({
-    code: 2,
-    stderr: expect.stringContaining('no context "other"'),
-  });
-});
 const auditJson = async (...args) => JSON.parse((await audit(...args, '-o', 'json')).stdout);
 const denied = ({ workloads }) => workloads.filter(({ outcome }) => outcome === 'denied').map(({ name }) => name);
 
@@ -243,4 +234,13 @@ it('diff judges the live cluster under both sets', async () => {
     { name: 'meshed', impact: 'denied', from: 'allowed', irreplaceable: true },
     { name: 'rolling', impact: 'denied', irreplaceable: false },
   ]);
+});
+
+it('--context chooses the cluster, and the output names it', async () => {
+  const policies = policiesWith(DOCUMENTS);
+  expect((await audit(policies, '--context', 'test')).stdout).toContain('in context test');
+  expect(await audit(policies, '--context', 'other')).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('no context "other"'),
+  });
 });

@@ -84,6 +84,16 @@ test.each([
   expect((await site.sync({ args })).code).toBe(0);
 });
 
+test.each([
+  { exceptionFiles: { trivyIgnore: [{ path: 'unlisted.trivyignore' }] } },
+  { feeds: { kev: 'unlisted.json' } },
+])('a commit that names a key which the ConfigMap lacks is refused: %j', async (spec) => {
+  const { status, body } = await cluster.request('PATCH', POLICIES, {
+    data: { 'more.yaml': JSON.stringify(settings(spec)) },
+  });
+  expect([status, body.message]).toEqual([403, expect.stringMatching(/more\.yaml:1:\d+.*no such key/)]);
+});
+
 test('a commit that loses the mode is refused', async () => {
   const { status, body } = await cluster.request('PATCH', POLICIES, { data: { 'mode.yaml': null } });
   expect(status).toBe(403);

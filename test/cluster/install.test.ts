@@ -1,6 +1,8 @@
 /** One cluster, from the first install to the uninstall. Each test starts where the last one ended. */
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { LEASE_PERIOD_MS } from '../../src/cluster/lease.ts';
 import { eventually } from '../support/eventually.ts';
 import {
   BAD,
@@ -91,6 +93,19 @@ describe('a first install', () => {
       'pratique-policies',
       'pratique-reports',
     ]);
+  });
+
+  test('is not taken over by a server that someone starts by hand', async () => {
+    const policies = join(repositoryWith([], { spec: { mode: 'log' } }), 'policies');
+    const guest = await startServer(policies, { kubeconfig: cluster.kubeconfig });
+    onTestFinished(() => guest.stop());
+    await eventually(() => expect(guest.logs.map(({ event }) => event)).toContain('not-a-replica'));
+    await site.stopReplicas('SIGTERM');
+    await sleep(2 * LEASE_PERIOD_MS);
+    expect((await guest.status()).cluster.leader).toBe(false);
+    expect(await webhook('validate')).toMatchObject({ failurePolicy: 'Fail' });
+    await site.startReplicas(1);
+    await site.settled();
   });
 
   test.each([
@@ -243,6 +258,14 @@ describe('while no replica answers', () => {
     for (const where of ['default', 'not-calico-system'])
       expect((await dryRun(cluster, deploymentIn(where, CLEAN))).body.message).toContain('failed calling webhook');
     await expectNoDiff(['--server-side']);
+  });
+
+  test('the leader says that it is not reached', async () => {
+    const leader = await site.leader();
+    await leader.until(
+      (status) => status.cluster.registrationProblem?.includes('refuses what a policy matches'),
+      PATIENCE_MS,
+    );
   });
 
   test('the policies can still be changed', async () => {

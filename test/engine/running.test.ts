@@ -178,12 +178,14 @@ describe("a controller's pod", () => {
   );
 });
 
-it('a rollback may return to the previous revision, and no further', async () => {
+it('a rollback may return to its own previous or still running revision, and no further', async () => {
   const judge = await gate();
   const oldObject = deployment(CLEAN, { metadata: { uid: 'd' } });
-  const revision = (image, number) =>
+  const revision = (image, number, { name = `${oldObject.metadata.name}-hash${number}`, replicas = 0 } = {}) =>
     workload('ReplicaSet', image, {
+      spec: { replicas },
       metadata: {
+        name,
         uid: image,
         annotations: { 'deployment.kubernetes.io/revision': `${number}` },
         ...ownedBy(oldObject),
@@ -194,6 +196,12 @@ it('a rollback may return to the previous revision, and no further', async () =>
     { action: 'audit', running: 'previous-revision' },
   ]);
   expect((await judge(deployment(WORSE), context)).outcome).toBe('denied');
+
+  const outcomeWith = async (...resources) => (await judge(deployment(WORSE), { oldObject, resources })).outcome;
+  expect(await outcomeWith(revision(WORSE, 1, { replicas: 1 }), ...context.resources.slice(1))).toBe('warned');
+  // A neighbour's ReplicaSet, re-pointed at this Deployment.
+  for (const name of ['other-hash', `${oldObject.metadata.name}-other-hash`])
+    expect(await outcomeWith(revision(WORSE, 2, { name, replicas: 1 }))).toBe('denied');
 });
 
 it('under onRunning: deny, a controller may still shrink the old ReplicaSet, and not grow it', async () => {

@@ -206,3 +206,17 @@ describe('files', () => {
   it('are refused beyond the size limit', () =>
     expect(load({ 'a.yaml': MODE, 'b.yaml': Buffer.alloc(2 ** 24 + 1, 32) }).problems[0]).toContain('limit of 16 MiB'));
 });
+
+it('refuses a native rule that no webhook configuration could hold, and warns of what can never act', () => {
+  const header = (kind, apiVersion = 'pratique.dev/v1') =>
+    `apiVersion: ${apiVersion}\nkind: ${kind}\nmetadata: {name: x${kind}}`;
+  const rule = '{apiGroups: [""], apiVersions: [""], operations: [CREATE], resources: [services]}';
+  const { problems } = load({
+    'a.yaml': MODE,
+    'b.yaml': `${header('ValidatingAdmissionPolicy', 'admissionregistration.k8s.io/v1')}\nspec: {matchConstraints: {resourceRules: [${rule}]}}`,
+    'c.yaml': `${header('Policy')}\nspec: {match: {kinds: [ValidatingWebhookConfiguration]}}`,
+    'd.yaml': `${header('Settings')}\nspec: {exemptNamespaces: ["*"]}`,
+  });
+  for (const text of ['apiVersions cannot hold an empty name', 'never asks a webhook', 'exempts every namespace'])
+    expect(problems).toContainEqual(expect.stringContaining(text));
+});

@@ -42,7 +42,7 @@ it('routes by outcome and label, escapes, retries, de-duplicates, and skips dry 
   const root = repositoryWith(
     [
       policy('p', { rules: [{ ...NO_CRITICALS, labels: { route: 'appsec' } }] }),
-      policy('q', { match: { names: ['banned'] }, exclude: { images: [BAD] } }),
+      policy('q', { match: { names: ['banned*'] }, exclude: { images: [BAD] } }),
     ],
     {
       spec: { notifications, cluster: 'eu' },
@@ -54,7 +54,8 @@ it('routes by outcome and label, escapes, retries, de-duplicates, and skips dry 
 
   await server.validate(review(pod(BAD, { name: 'dry' }), { request: { dryRun: true } }));
   for (let index = 0; index < 20; index++) await server.validate(review(pod(BAD), { user: '<!channel> & co' }));
-  await server.validate(review(pod('registry.example.com/clean:1', { name: 'banned' })));
+  for (const name of ['banned', 'banned-2'])
+    await server.validate(review(pod('registry.example.com/clean:1', { name, generateName: 'b' })));
   await eventually(() => expect(received['/http']).toHaveLength(2));
   writeFiles(root, { 'policies/broken.yaml': '[' });
   await eventually(() => expect(received['/http']).toHaveLength(3));

@@ -53,6 +53,11 @@ function kindAt(site: Site, text: string): GroupKind | undefined {
   const builtIn = BUILT_IN_KINDS.get(kind);
   const resolved = group === 'core' ? '' : (group ?? builtIn?.group ?? '*');
   if (kind === 'Lease' && resolved === builtIn?.group && site.path.includes('match')) return site.error(NO_LEASES);
+  if (
+    /^(?:Validating|Mutating)(?:WebhookConfiguration|AdmissionPolicy(?:Binding)?)$/.test(kind) &&
+    site.path.includes('match')
+  )
+    site.warn(`the API server never asks a webhook about a ${kind}; only check and audit judge it`);
   if (builtIn && resolved !== builtIn.group && resolved !== '*' && !resolved.includes('.')) {
     return site.error(`${kind} is not in the group "${group}"; write ${kind} alone`);
   }

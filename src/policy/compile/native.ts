@@ -108,7 +108,10 @@ function compileNativePolicy(
 
 function compileMatch(site: Site, match: MatchResources): NativeMatch {
   const { resourceRules: rules = [], excludeResourceRules: excluded = [] } = match;
-  rules.forEach(({ resources, apiGroups }, index) => {
+  rules.forEach(({ resources, apiGroups, apiVersions }, index) => {
+    for (const [field, names] of Object.entries({ resources, apiVersions }))
+      if (names.includes(''))
+        site.at('resourceRules', index, field, names.indexOf('')).error(`${field} cannot hold an empty name`);
     const namesLeases =
       resources.includes('leases') && apiGroups.some((group) => group === '*' || group === 'coordination.k8s.io');
     // Not an error: published policies list Leases among many resources, and must load unchanged.

@@ -52,6 +52,7 @@ export function compileGeneralSettings(settings: MergedSettings): General {
     namespaces.forEach((namespace, index) => {
       if (!/^[a-z0-9*-]+$/.test(namespace))
         site.at(index).error(`"${namespace}" cannot be a namespace: use lower-case letters, digits, "-" and *`);
+      else if (/^\*+$/.test(namespace)) site.at(index).warn('this exempts every namespace, so no workload is judged');
     }),
   );
   return {
