@@ -7,7 +7,7 @@ import { printTable, times, whole } from './table.ts';
 import { BASE_IMAGES, podFor } from './workload.ts';
 
 const WARM_UP = 300;
-const SAMPLES = 3000;
+const SAMPLES = 6000;
 
 const webhookFor = (namespace, { port, path, ca }) => ({
   apiVersion: 'admissionregistration.k8s.io/v1',

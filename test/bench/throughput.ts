@@ -5,8 +5,8 @@ import { printTable, times, whole } from './table.ts';
 import { BASE_IMAGES, offendingPods, reviewOf, reviewsFor } from './workload.ts';
 
 const WARM_UP_REVIEWS = 30_000;
-const ROUNDS = 9;
-const ROUND_MS = 2000;
+const ROUNDS = 25;
+const ROUND_MS = 1000;
 
 /** Servers take turns, so that the machine's moods fall on all of them. Each figure is the median of the rounds. */
 export async function compare(servers) {
@@ -26,6 +26,7 @@ export async function compare(servers) {
   return servers.map((server, index) => ({
     name: server.name,
     megabytes: server.peakMegabytes(),
+    ratio: median(rounds[index].map(({ cpu }, round) => cpu / rounds[0][round].cpu)),
     ...Object.fromEntries(
       ['cpu', 'perSecond', 'p50', 'p99', 'deniedShare'].map((key) => [
         key,
@@ -38,11 +39,11 @@ export async function compare(servers) {
 async function report(title, servers) {
   const results = await compare(servers);
   for (const server of servers) server.stop();
-  const rows = results.map(({ name, perSecond, cpu, p50, p99, megabytes, deniedShare }) => [
+  const rows = results.map(({ name, perSecond, cpu, ratio, p50, p99, megabytes, deniedShare }) => [
     name,
     whole(perSecond),
     `${whole(cpu)} µs`,
-    times(cpu, results[0].cpu),
+    times(ratio, 1),
     `${p50.toFixed(2)} ms`,
     `${p99.toFixed(2)} ms`,
     `${whole(megabytes)} MB`,

@@ -41,8 +41,11 @@ export function vulnerabilitiesCheck(
 ): ImageCheck {
   const ids = limits.ids && compileNameGlobs(limits.ids.map((name) => name.toUpperCase()));
   const packages = limits.packages && compileNameGlobs(limits.packages);
+  const leastRank = severityRank(limits.severity ?? 'unknown');
   const counted = (group: VulnerabilityGroup, rows: readonly Vulnerability[]): Finding | undefined =>
-    rows.length > 0 ? filter(summarise(group, rows), limits) : undefined;
+    rows.some(({ severity }) => severityRank(severity) >= leastRank)
+      ? filter(summarise(group, rows), limits)
+      : undefined;
 
   return scanCheck({
     id,
@@ -108,9 +111,8 @@ function summarise({ id, names }: VulnerabilityGroup, rows: readonly Vulnerabili
 const usualCase = (name: string): string => (name.startsWith('GHSA-') ? `GHSA-${name.slice(5).toLowerCase()}` : name);
 
 function filter(finding: Finding, limits: VulnerabilityLimits): Finding | undefined {
-  const { severity, fixable, minCvss, minEpss, knownExploited, attackVectors } = limits;
+  const { fixable, minCvss, minEpss, knownExploited, attackVectors } = limits;
   const passes =
-    (severity === undefined || severityRank(finding.severity) >= severityRank(severity)) &&
     (fixable === undefined || fixable === isFixable(finding)) &&
     (minCvss === undefined || scoreOf(finding) >= minCvss) &&
     (minEpss === undefined || (finding.epss !== undefined && finding.epss >= minEpss)) &&

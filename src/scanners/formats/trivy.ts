@@ -52,7 +52,7 @@ function* vulnerabilitiesIn(results: readonly JsonObject[], checker: Checker): G
         package: textOf(row.PkgName) ?? '',
         version: textOf(row.InstalledVersion) ?? '',
         purl: textOf(at(row, 'PkgIdentifier', 'PURL')),
-        paths: packagePaths(row.PkgPath, result.Target),
+        paths: packagePaths(row.PkgPath, result.Class === 'os-pkgs' ? undefined : result.Target),
         fixedVersion: textOf(row.FixedVersion),
         publishedAt: timeOf(row.PublishedDate),
         ...worstRating(trivyRatings(row.CVSS)),
