@@ -66,7 +66,7 @@ export function joinCluster(
   const events = new EventRecorder(client, { ...identity, count: metrics.delivery });
   const controller = new Controller(client, watches, {
     ...identity,
-    isReplica: !options.kubeconfig || process.env.POD_NAME !== undefined,
+    isPod: !options.kubeconfig || process.env.POD_NAME !== undefined,
     policySet: () => (webhook.certificate ? live.current?.set : undefined),
     certificate: options.tlsDir
       ? undefined

@@ -14,8 +14,7 @@ export interface ControllerOptions {
   readonly namespace: string;
   readonly name: string;
   readonly host: string;
-  /** False for a server started by hand, whose policies must never replace those of an installed gate. */
-  readonly isReplica: boolean;
+  readonly isPod: boolean;
   readonly log: Log;
   /** Undefined until this replica could answer reviews. */
   readonly policySet: () => PolicySet | undefined;
@@ -76,6 +75,11 @@ export class Controller {
     await this.#lease.release();
   }
 
+  /** A server started by hand, whose policies must never replace those of an installed gate. */
+  get #isGuest(): boolean {
+    return !this.#options.isPod && this.#registration.callsService;
+  }
+
   #unreachable(): string {
     const effect = this.#registration.failsClosed ? 'refuses what a policy matches' : 'admits everything unjudged';
     return `the API server has not reached the webhook, and so ${effect}; check the Service, the certificate, NetworkPolicies and firewalls`;
@@ -84,7 +88,7 @@ export class Controller {
   /** A replica without a valid policy set must not lead: it has nothing to register. */
   async #elect(): Promise<void> {
     await this.#registration.settled;
-    if (!this.#options.isReplica || !this.#registration.isInstalled || !this.#options.policySet()) return;
+    if (this.#isGuest || !this.#registration.isInstalled || !this.#options.policySet()) return;
     const wasLeader = this.#lease.isHeld;
     await this.#lease.contend();
     if (this.#lease.isHeld && !wasLeader) this.#reconciler.poke();
@@ -121,7 +125,7 @@ export class Controller {
     // An API server that cannot be reached says nothing about what is installed in it.
     if (isInstalled === this.#installed || (!isInstalled && failure && !failure.includes('permission'))) return;
     this.#installed = isInstalled;
-    if (isInstalled && this.#options.isReplica) return this.#elector.poke();
+    if (isInstalled && !this.#isGuest) return this.#elector.poke();
     if (isInstalled)
       return this.#options.log(
         'warn',

@@ -79,6 +79,11 @@ export class Registration {
     return this.#watches.find(({ failure }) => failure)?.failure;
   }
 
+  /** As opposed to a URL, where a server outside the cluster is the gate. */
+  get callsService(): boolean {
+    return this.#webhooks().some((webhook) => at(webhook, 'clientConfig', 'service'));
+  }
+
   get failsClosed(): boolean {
     return this.#webhooks().some(({ rules, failurePolicy }) => failurePolicy === 'Fail' && objectsIn(rules).length > 0);
   }
