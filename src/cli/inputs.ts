@@ -1,15 +1,13 @@
 /** Manifests and AdmissionReviews from files, directories and standard input. */
-import { readFileSync, statSync } from 'node:fs';
 import { withServerDefaults } from '../kube/defaults.ts';
 import type { FieldPath } from '../kube/field-path.ts';
 import { asString, isObject, type JsonObject } from '../kube/json.ts';
-import { BUILT_IN_KINDS, joinApiVersion, type KindInfo } from '../kube/kinds.ts';
+import type { KindInfo } from '../kube/kinds.ts';
+import { slipIn } from '../kube/manifest-slips.ts';
 import { kindDefinedBy, requestFor, type ManifestOptions } from '../kube/manifest-request.ts';
-import { podOf } from '../kube/ownership.ts';
 import { InvalidReview, readRequest, type AdmissionRequest } from '../kube/request.ts';
-import { closest } from '../kube/suggest.ts';
 import { isPolicyFileName, parseFile } from '../policy/documents.ts';
-import { describeFileError, listFiles } from '../policy/files.ts';
+import { describeFileError, listFiles, readAtMost } from '../policy/files.ts';
 import { errorAt, startOf, type Place, type Problem } from '../policy/problem.ts';
 import type { Located } from '../policy/site.ts';
 import { requireNoErrors } from './session.ts';
@@ -34,7 +32,7 @@ export interface InputOptions {
   readonly resources?: string[];
 }
 
-const MAX_INPUT_BYTES = 256 * 1024 * 1024;
+export const MAX_INPUT_BYTES = 256 * 1024 * 1024;
 /** These sit beside manifests in a repository, and are never sent to a cluster. */
 const NOT_FOR_THE_CLUSTER = /^(?:kustomize\.config\.k8s\.io|pratique\.dev)\//;
 
@@ -82,11 +80,10 @@ export function readManifests(paths: readonly string[], problems: Problem[]): Ma
   return listInputs(paths, problems)
     .flatMap((file) =>
       attempt(file, problems, () => {
-        if (file !== '-' && statSync(file).size > MAX_INPUT_BYTES)
-          throw new Error(`it is larger than the limit of ${MAX_INPUT_BYTES / 2 ** 20} MiB`);
-        return parseFile({ path: file, bytes: readFileSync(file === '-' ? 0 : file) }, problems, false).map(
-          (document) => ({ ...document, file }),
-        );
+        return parseFile({ path: file, bytes: readAtMost(file, MAX_INPUT_BYTES) }, problems, {}).map((document) => ({
+          ...document,
+          file,
+        }));
       }),
     )
     .flatMap((document) => {
@@ -110,12 +107,13 @@ export function toInputs(manifests: readonly Manifest[], options: ManifestOption
     const { file, value } = manifest;
     const isReview = value.kind === 'AdmissionReview';
     const locate = (path: FieldPath): Place => manifest.locate(isReview ? ['request', 'object', ...path] : path);
+    const slip = isReview ? undefined : slipIn(value);
+    if (slip) {
+      problems.push(errorAt(locate(slip.path), slip.message));
+      return [];
+    }
     try {
       const request = isReview ? readRequest(value.request) : requestFor(withServerDefaults(value), options);
-      if (!isReview) {
-        requireRealKind(request);
-        requireContainers(value);
-      }
       return [{ file, request, locate }];
     } catch (error) {
       if (!(error instanceof InvalidReview)) throw error;
@@ -123,25 +121,4 @@ export function toInputs(manifests: readonly Manifest[], options: ManifestOption
       return [];
     }
   });
-}
-
-/** No policy matches a misspelt kind, which must not read as a pass. Custom groups always hold a dot. */
-function requireRealKind({ group, kind }: AdmissionRequest): void {
-  const meant = BUILT_IN_KINDS.get(closest(kind, BUILT_IN_KINDS.keys()) ?? '');
-  if (!/^[A-Za-z][A-Za-z0-9-]*$/.test(kind))
-    throw new InvalidReview(`"${kind}" cannot be a kind: it must be letters and digits`);
-  if (!meant || group.includes('.') || (meant.kind === kind && (meant.group === group || group === 'extensions')))
-    return;
-  throw new InvalidReview(
-    `there is no ${kind} in this apiVersion; did you mean ${meant.kind} of ${joinApiVersion(meant.group, 'v1')}?`,
-  );
-}
-
-/** A slip of indentation leaves a workload with no images to judge, which must not read as a pass. */
-function requireContainers(object: JsonObject): void {
-  const pod = podOf(object);
-  if (pod?.containers.length === 0)
-    throw new InvalidReview(
-      `this ${asString(object.kind)} has no containers at ${[...pod.path, 'spec', 'containers'].join('.')}`,
-    );
 }

@@ -12,7 +12,7 @@ const NAMES = ['kustomization.yaml', 'kustomization.yml', 'Kustomization'];
 
 export function kustomizationIn(directory: string): Json | undefined {
   const path = NAMES.map((name) => join(directory, name)).find((one) => existsSync(one));
-  return path && (parseFile({ path, bytes: readFileSync(path) }, [], false)[0]?.value ?? null);
+  return path && (parseFile({ path, bytes: readFileSync(path) }, [], {})[0]?.value ?? null);
 }
 
 export const isOverlay = (directory: string): boolean =>

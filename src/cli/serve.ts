@@ -21,6 +21,7 @@ import { createScanHub } from '../scanners/hub.ts';
 import { createWebhookApp } from '../webhook/app.ts';
 import { createOpsApp } from '../webhook/ops.ts';
 import { close, createOpsServer, listen, WebhookServer } from '../webhook/server.ts';
+import { causeOfFailedHandshake, reportTurnedAway } from '../webhook/turned-away.ts';
 import { version } from './package.ts';
 import { connectForServing, joinCluster, type ClusterDuties } from './serve-cluster.ts';
 import { EXIT, UsageError } from './terminal.ts';
@@ -101,15 +102,21 @@ export async function serve(options: ServeOptions): Promise<number> {
     if (live.current) notifier.reloadFailed(live.current.set, errors);
   });
 
+  const turnedAway = reportTurnedAway(log, metrics);
   const app = createWebhookApp({
     gate: () => live.current,
     isDraining: () => draining,
     logger,
     metrics,
     signal,
+    turnedAway,
     clientNames: options.clientName,
   });
   const webhook = new WebhookServer(app, readClientCa(options), log);
+  webhook.server.on('tlsClientError', (error, socket) => {
+    const cause = causeOfFailedHandshake(error, socket);
+    if (cause) turnedAway(cause);
+  });
   const ops = createOpsServer(createOpsApp({ notReady, status, metrics }));
   if (options.tlsDir) followCertificate(webhook, options.tlsDir, watch);
   else if (!connection) {

@@ -1,18 +1,27 @@
 /** From Test documents to requests that are ready to be judged. */
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { withServerDefaults } from '../kube/defaults.ts';
-import { asString, at, isObject, type JsonObject } from '../kube/json.ts';
+import { asObject, asString, at, isObject, type Json, type JsonObject } from '../kube/json.ts';
 import type { AdmissionRequest } from '../kube/request.ts';
 import { didYouMean } from '../kube/suggest.ts';
 import { plural } from '../kube/text.ts';
 import { parseInstant } from '../kube/time.ts';
 import { findDocuments, type FoundDocument } from '../policy/documents.ts';
+import { readAtMost } from '../policy/files.ts';
 import type { Problem } from '../policy/problem.ts';
 import { SCHEMAS } from '../policy/schema/index.ts';
 import type { TestCase } from '../policy/schema/test.ts';
 import { Site } from '../policy/site.ts';
 import { validate } from '../policy/validate.ts';
-import { kindsDefinedIn, listInputs, objectsOf, readManifests, toInputs, type Manifest } from './inputs.ts';
+import {
+  kindsDefinedIn,
+  listInputs,
+  MAX_INPUT_BYTES,
+  objectsOf,
+  readManifests,
+  toInputs,
+  type Manifest,
+} from './inputs.ts';
 
 export interface PreparedCase {
   readonly test: string;
@@ -33,9 +42,10 @@ export function readCases(
 ): PreparedCase[] {
   const files = listInputs(paths, problems).map((path) => ({
     path,
-    read: () => alreadyRead.get(path) ?? readFileSync(path === '-' ? 0 : path),
+    read: () => alreadyRead.get(path) ?? readAtMost(path, MAX_INPUT_BYTES),
   }));
-  return findDocuments(files, problems)
+  // Large reports and manifests may sit among the tests.
+  return findDocuments(files, problems, Infinity)
     .filter((document) => isTest(document, problems))
     .flatMap((document) => {
       const test = validate('Test', document, problems);
@@ -50,11 +60,14 @@ export function readCases(
 
 /** Manifests and reports may sit among the tests, but a misspelt kind must not make a test vanish. */
 function isTest(document: FoundDocument, problems: Problem[]): boolean {
-  const kind = asString(at(document.value, 'kind')) ?? '';
-  const isOurs = asString(at(document.value, 'apiVersion'))?.startsWith('pratique.dev/') === true;
-  if (isOurs && !Object.hasOwn(SCHEMAS, kind) && at(document.value, 'spec', 'cases') !== undefined)
+  const fields = Object.entries(asObject(document.value) ?? {});
+  const inAnyCase = (name: string): Json | undefined => fields.find(([key]) => key.toLowerCase() === name)?.[1];
+  const kind = asString(inAnyCase('kind')) ?? '';
+  const isOurs = asString(inAnyCase('apiversion'))?.startsWith('pratique.dev/') === true;
+  const hasCases = at(inAnyCase('spec'), 'cases') !== undefined;
+  if (isOurs && !Object.hasOwn(SCHEMAS, kind) && hasCases)
     new Site(document, problems).at('kind').error(`there is no kind "${kind}"${didYouMean(kind, ['Test'])}`);
-  return kind === 'Test' && (isOurs || at(document.value, 'spec', 'cases') !== undefined);
+  return kind === 'Test' && (isOurs || hasCases);
 }
 
 function prepare(

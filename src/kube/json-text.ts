@@ -40,7 +40,7 @@ export function stringifyJson(value: unknown, indent?: number): string {
   return JSON.stringify(value, marked, indent).replace(BIG_STRING, '$1');
 }
 
-function count(text: string, character: string): number {
+export function count(text: string, character: string): number {
   let found = 0;
   for (let i = text.indexOf(character); i >= 0; i = text.indexOf(character, i + 1)) found++;
   return found;

@@ -21,28 +21,35 @@ export interface SourceError extends Position {
   readonly message: string;
 }
 
+export interface ReadOptions {
+  /** Refuses what kubectl would silently drop: the first of duplicate keys, and unknown tags. */
+  readonly strict?: boolean;
+  /** For each document. Its syntax tree takes hundreds of bytes a token. */
+  readonly maxTokens?: number;
+}
+
 interface Reading {
   /** `index` counts the documents within the span. */
   readonly values: { value: Json; span: Span; index: number }[];
   readonly errors: YamlError[];
 }
 
-/**
- * Reads YAML or JSON as kubectl does. A document with an error is left out; its neighbours are still returned.
- * Of duplicate keys the last wins, unless `strict` makes them an error.
- */
+/** Reads YAML or JSON as kubectl does. A document with an error is left out; its neighbours are still returned. */
 export function readDocuments(
   text: string,
-  { strict = false }: { strict?: boolean } = {},
+  options: ReadOptions = {},
 ): { documents: SourceDocument[]; errors: SourceError[] } {
   const content = text.startsWith('\uFEFF') ? text.slice(1) : text;
   const positionAt = createLineIndex(content);
-  const { values, errors } = /^\s*[{[]/.test(content) ? readJsonOrYaml(content, strict) : readYaml(content, strict);
+  const { values, errors } = /^\s*[{[]/.test(content) ? readJsonOrYaml(content, options) : readYaml(content, options);
 
+  // A syntax tree is many times the size of its text and seldom wanted, so it is built again on demand, and one is kept.
+  let latest: { span: Span; trees: readonly Tree[] } | undefined;
   const documents = values.map(({ value, span, index }): SourceDocument => {
-    // A syntax tree is many times the size of its text and seldom wanted, so it is built again on demand.
-    let tree: Tree | undefined;
-    const syntax = (): Tree | undefined => (tree ??= parseSection(content, span).trees[index]);
+    const syntax = (): Tree | undefined => {
+      if (latest?.span !== span) latest = { span, trees: parseSection(content, span, options.maxTokens).trees };
+      return latest.trees[index];
+    };
     return {
       value,
       locate: (path, options = {}) => positionAt(span.start + offsetOf(syntax(), path, options)),
@@ -52,13 +59,13 @@ export function readDocuments(
   return { documents, errors: errors.map(({ offset, message }) => ({ ...positionAt(offset), message })) };
 }
 
-function readYaml(text: string, strict: boolean, sections = splitSections(text)): Reading {
+function readYaml(text: string, { strict = false, maxTokens }: ReadOptions, sections = splitSections(text)): Reading {
   const convert = createConverter(text.length, strict);
   const reading: Reading = { values: [], errors: [] };
   for (const span of sections) {
     const report = (error: YamlError): number =>
       reading.errors.push(new YamlError(error.message, span.start + error.offset));
-    const { trees, error } = parseSection(text, span);
+    const { trees, error } = parseSection(text, span, maxTokens);
     if (error) report(error);
     else
       trees.forEach((tree, index) => {
@@ -70,21 +77,21 @@ function readYaml(text: string, strict: boolean, sections = splitSections(text))
   return reading;
 }
 
-function readJsonOrYaml(text: string, strict: boolean): Reading {
+function readJsonOrYaml(text: string, options: ReadOptions): Reading {
   const { items, failure } = readJsonStream(text);
   const errors = failure ? [failure.error] : [];
   if (failure?.mayBeYaml) {
     // Flow-style YAML starts with a bracket too, and so do JSON documents with `---` between them.
     const sections = splitSections(text);
-    const asYaml = readYaml(text, strict, sections);
+    const asYaml = readYaml(text, options, sections);
     const jsonExplainsBetter = sections.length === 1 && /^[\s[]*{\s*"/.test(text) && failure.error.offset > 0;
     if (asYaml.errors.length === 0 || !jsonExplainsBetter) return asYaml;
   }
-  if (!strict) return { values: items.map((item) => ({ ...item, index: 0 })), errors };
+  if (!options.strict) return { values: items.map((item) => ({ ...item, index: 0 })), errors };
   // Only the YAML parser notices duplicate keys.
   const checked = readYaml(
     text,
-    strict,
+    options,
     items.map(({ span }) => span),
   );
   return { values: checked.values, errors: [...checked.errors, ...errors] };

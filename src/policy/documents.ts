@@ -4,7 +4,7 @@ import { valueAt } from '../engine/patch.ts';
 import type { FieldPath } from '../kube/field-path.ts';
 import { asList, asObject, asString, at, isObject, type Json, type JsonObject } from '../kube/json.ts';
 import { decodeText, errorMessage } from '../kube/text.ts';
-import { readDocuments } from '../kube/yaml.ts';
+import { readDocuments, type ReadOptions } from '../kube/yaml.ts';
 import { describeFileError, type InputFile } from './files.ts';
 import { mountsBeside } from './mounts.ts';
 import { configMapOrigin, diskOrigin, filesOf, type Origin } from './origin.ts';
@@ -24,6 +24,7 @@ export interface FoundDocument extends Located {
 }
 
 export const MAX_POLICY_FILE_BYTES = 16 * 1024 * 1024;
+export const MAX_POLICY_TOKENS = 500_000;
 export const POLICY_LABEL = 'pratique.dev/policies';
 const OURS = /apiVersion"?\s*:\s*["']?(?:pratique\.dev|admissionregistration\.k8s\.io)\//;
 
@@ -36,7 +37,7 @@ export function isPolicyFileName(path: string): boolean {
 export function parseFile(
   { path, bytes }: InputFile,
   problems: Problem[],
-  strict: boolean,
+  options: ReadOptions,
   relocate?: (offset: number) => Place,
 ): Located[] {
   let text: string;
@@ -48,30 +49,39 @@ export function parseFile(
   }
   const place = ({ line, column }: Omit<Place, 'file'>): Place =>
     relocate?.(offsetOf(text, line, column)) ?? { file: path, line, column };
-  const { documents, errors } = readDocuments(text, { strict });
+  const { documents, errors } = readDocuments(text, options);
   for (const error of errors) problems.push(errorAt(place(error), error.message));
   return documents.flatMap((document) =>
-    openList({
-      value: document.value,
-      locate: (...where) => place(document.locate(...where)),
-      sourceOf: (where) => document.sourceOf(where),
-    }),
+    openList(
+      {
+        value: document.value,
+        locate: (...where) => place(document.locate(...where)),
+        sourceOf: (where) => document.sourceOf(where),
+      },
+      problems,
+    ),
   );
 }
 
-function openList(document: Located): Located[] {
+function openList(document: Located, problems: Problem[]): Located[] {
   const { value } = document;
   const kind = asString(at(value, 'kind'));
   if (!isObject(value) || !kind?.endsWith('List') || !(Array.isArray(value.items) || kind === 'List'))
     return [document];
+  const holdsMore = Object.keys(value).some((key) => !['apiVersion', 'kind', 'metadata', 'items'].includes(key));
+  if (!Array.isArray(value.items) && (value.items || holdsMore))
+    problems.push(errorAt(document.locate(['items']), 'the objects of a List must be a list under "items"'));
   return asList(value.items).flatMap((item, index) =>
-    openList({
-      // The items of a typed list, as the API server sends it, do not repeat their type.
-      value:
-        isObject(item) && kind !== 'List' ? { apiVersion: value.apiVersion, kind: kind.slice(0, -4), ...item } : item,
-      locate: (path, pointer) => document.locate(['items', index, ...path], pointer),
-      sourceOf: (path) => document.sourceOf(['items', index, ...path]),
-    }),
+    openList(
+      {
+        // The items of a typed list, as the API server sends it, do not repeat their type.
+        value:
+          isObject(item) && kind !== 'List' ? { apiVersion: value.apiVersion, kind: kind.slice(0, -4), ...item } : item,
+        locate: (path, pointer) => document.locate(['items', index, ...path], pointer),
+        sourceOf: (path) => document.sourceOf(['items', index, ...path]),
+      },
+      problems,
+    ),
   );
 }
 
@@ -152,9 +162,18 @@ export const ignoredKeys = (configMap: JsonObject): string[] =>
     !isPolicyFileName(key) && OURS.test(asString(text) ?? '') ? key : [],
   );
 
-export function findDocuments(files: readonly PolicyFile[], problems: Problem[]): FoundDocument[] {
+export function findDocuments(
+  files: readonly PolicyFile[],
+  problems: Problem[],
+  maxTokens = MAX_POLICY_TOKENS,
+): FoundDocument[] {
+  const options = { strict: true, maxTokens };
   const read = (file: InputFile, found: Problem[]): FoundDocument[] =>
-    parseFile(file, found, true).map((document) => ({ ...document, origin: diskOrigin(file.path), isRendered: false }));
+    parseFile(file, found, options).map((document) => ({
+      ...document,
+      origin: diskOrigin(file.path),
+      isRendered: false,
+    }));
   const documents = readUnclaimed(files, problems, read, ({ origin }, path) => origin.onDisk(path));
 
   const configMaps = new Map(
@@ -177,7 +196,7 @@ export function findDocuments(files: readonly PolicyFile[], problems: Problem[])
     for (const key of ignoredKeys(configMap.value))
       problems.push(warningAt(outer.locate(['data', key], { key: true }), `${key} ${IS_IGNORED}`));
     const readInner = (file: InputFile, found: Problem[]): FoundDocument[] =>
-      parseFile(file, found, true, (offset) => outer.locate(['data', basename(file.path)], { offset })).map(
+      parseFile(file, found, options, (offset) => outer.locate(['data', basename(file.path)], { offset })).map(
         (inner) => ({ ...inner, origin, isRendered: false }),
       );
     const inner = configMap.files

@@ -1,6 +1,8 @@
-import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
+import { closeSync, existsSync, fstatSync, openSync, readdirSync, readSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { compareText, errorMessage } from '../kube/text.ts';
+
+const PIPE_BYTES = 64 * 1024;
 
 export interface InputFile {
   readonly path: string;
@@ -31,6 +33,25 @@ export function listFiles(path: string, visited = new Set<string>()): string[] {
 export function mountedDirectory(path: string): string {
   const data = join(path, '..data');
   return existsSync(data) ? data : path;
+}
+
+/** `-` is standard input. A pipe has no size to ask for, so the limit is also checked while reading. */
+export function readAtMost(path: string, limit: number): Uint8Array {
+  const descriptor = path === '-' ? 0 : openSync(path, 'r');
+  try {
+    const chunks: Buffer[] = [];
+    const { size } = fstatSync(descriptor);
+    for (let total = 0; Math.max(size, total) <= limit;) {
+      const chunk = Buffer.allocUnsafe(size > 0 ? Math.max(size - total, 1024) : PIPE_BYTES);
+      const length = readSync(descriptor, chunk);
+      if (length === 0) return Buffer.concat(chunks);
+      chunks.push(length === chunk.length ? chunk : Buffer.from(chunk.subarray(0, length)));
+      total += length;
+    }
+    throw new Error(`it is larger than the limit of ${limit / 2 ** 20} MiB`);
+  } finally {
+    if (path !== '-') closeSync(descriptor);
+  }
 }
 
 const FILE_ERRORS = new Map([

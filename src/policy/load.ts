@@ -1,9 +1,10 @@
-import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import type { Mode } from '../engine/model.ts';
 import { compilePolicySet, type Compiled } from './compile/index.ts';
-import { isPolicyFileName, MAX_POLICY_FILE_BYTES, type PolicyFile } from './documents.ts';
-import { listFiles, mountedDirectory, type InputFile } from './files.ts';
+import { IS_IGNORED, isPolicyFileName, MAX_POLICY_FILE_BYTES, type PolicyFile } from './documents.ts';
+import { listFiles, mountedDirectory, readAtMost, type InputFile } from './files.ts';
+import { startOf, warningAt } from './problem.ts';
 
 export interface LoadOptions {
   readonly ownNamespace?: string | undefined;
@@ -19,16 +20,8 @@ export interface Loaded extends Compiled {
   isCurrent(): boolean;
 }
 
-function readLimited(path: string): Uint8Array {
-  const tooLarge = (size: number): boolean => size > MAX_POLICY_FILE_BYTES;
-  const bytes = tooLarge(statSync(path).size) ? undefined : readFileSync(path);
-  if (!bytes || tooLarge(bytes.length))
-    throw new Error(`it is larger than the limit of ${MAX_POLICY_FILE_BYTES / 2 ** 20} MiB`);
-  return bytes;
-}
-
 const read = (path: string): Uint8Array =>
-  path === '-' ? readFileSync(0) : readLimited(existsSync(path) ? path : mountedFile(path));
+  readAtMost(path === '-' || existsSync(path) ? path : mountedFile(path), MAX_POLICY_FILE_BYTES);
 
 function attempt<T>(action: () => T): T | undefined {
   try {
@@ -49,12 +42,16 @@ function mountedFile(path: string): string {
 }
 
 /** A path that cannot be listed is kept, so that reading it reports why. */
-function listPolicyFiles(paths: readonly string[]): string[] {
+function listPolicyFiles(paths: readonly string[]): { listed: string[]; misnamed: string[] } {
   const roots = new Map(paths.map((path) => [attempt(() => realpathSync(path)) ?? path, path]));
-  const files = [...roots.values()].flatMap((root) =>
-    (attempt(() => listMounted(root)) ?? [root]).filter((file) => file === root || isPolicyFileName(file)),
-  );
-  return [...new Map(files.map((file) => [resolve(file), file])).values()];
+  const given = [...roots.values()];
+  const all = given.flatMap((root) => attempt(() => listMounted(root)) ?? [root]);
+  const isRead = (file: string): boolean => given.includes(file) || isPolicyFileName(file);
+  return {
+    listed: [...new Map(all.filter(isRead).map((file) => [resolve(file), file])).values()],
+    // Notepad adds the ending, and Explorer hides it.
+    misnamed: all.filter((file) => /\.ya?ml\.txt$/i.test(file) && !isRead(file)),
+  };
 }
 
 /** Reads and compiles every policy file under the paths, with those given in memory; `-` is standard input. */
@@ -79,7 +76,7 @@ export function loadPolicySet(
       .map((file) => ({ path: file, bytes: remember(file) }));
   };
 
-  const listed = listPolicyFiles(paths);
+  const { listed, misnamed } = listPolicyFiles(paths);
   const files: PolicyFile[] = [
     ...inMemory.map(({ path, bytes }) => ({ path, read: () => bytes })),
     ...listed.map((path) => ({ path, read: () => remember(path) })),
@@ -92,6 +89,12 @@ export function loadPolicySet(
     return before && now ? Buffer.compare(before, now) === 0 : before === now;
   };
   const isCurrent = (): boolean =>
-    listPolicyFiles(paths).join() === listed.join() && listNamed() === named && [...attempted].every(isUnchanged);
-  return { ...compiled, namedPaths, contents, isCurrent };
+    listPolicyFiles(paths).listed.join() === listed.join() &&
+    listNamed() === named &&
+    [...attempted].every(isUnchanged);
+  const problems = [
+    ...compiled.problems,
+    ...misnamed.map((file) => warningAt(startOf(file), `this file ${IS_IGNORED}`)),
+  ];
+  return { ...compiled, problems, namedPaths, contents, isCurrent };
 }

@@ -1,7 +1,9 @@
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { decodeText } from '../kube/text.ts';
 import { mountedDirectory } from './files.ts';
 import { loadPolicySet, type Loaded, type LoadOptions } from './load.ts';
+import { errorAt, startOf } from './problem.ts';
 import { watchPaths, type WatchOptions } from './watch.ts';
 
 const UNFINISHED_WRITE_WAIT_MS = 1000;
@@ -17,6 +19,7 @@ export async function followPolicyFiles(
   onError: (error: unknown) => void,
 ): Promise<() => Promise<void>> {
   let last: Loaded | undefined;
+  let lastValid: Loaded | undefined;
   let watched = '';
   let stopWatching: (() => Promise<void>) | undefined;
   let stopped = false;
@@ -27,10 +30,11 @@ export async function followPolicyFiles(
     // Files that changed while they were read may belong to two versions.
     do {
       loaded = loadPolicySet(paths, options);
-      await sleep(last && loaded.set && looksUnfinished(last, loaded) ? UNFINISHED_WRITE_WAIT_MS : 0);
+      await sleep(lastValid && loaded.set && looksUnfinished(lastValid, loaded) ? UNFINISHED_WRITE_WAIT_MS : 0);
     } while (!loaded.isCurrent());
-    last = loaded;
-    await onLoad(loaded);
+    last = lastValid && loaded.set ? refusingEmptiedFiles(lastValid, loaded) : loaded;
+    if (last.set) lastValid = last;
+    await onLoad(last);
   };
   const rewatch = async (): Promise<void> => {
     const wanted = [...paths, ...(last?.namedPaths ?? [])];
@@ -49,11 +53,33 @@ export async function followPolicyFiles(
   };
 }
 
-/** A file cut off between two documents is valid YAML that has lost policies. Kubelet's swaps are never cut off. */
+/** Kubelet's swaps are never cut off. */
+const isWrittenInPlace = (path: string): boolean => mountedDirectory(dirname(path)) === dirname(path);
+
+/** A file cut off between two documents is valid YAML that has lost policies. */
 function looksUnfinished(before: Loaded, now: Loaded): boolean {
   return [...now.contents].some(([path, bytes]) => {
     const old = before.contents.get(path);
-    if (!old || bytes.length >= old.length || mountedDirectory(dirname(path)) !== dirname(path)) return false;
+    if (!old || bytes.length >= old.length || !isWrittenInPlace(path)) return false;
     return Buffer.compare(bytes, old.subarray(0, bytes.length)) === 0 || bytes.at(-1) !== old.at(-1);
   });
+}
+
+const EMPTIED =
+  'this file held policies and now holds nothing, as after a failed write; restore it, or delete it to remove them';
+
+/** A full disk or a failed `command > file` leaves a file empty for good, so waiting does not help. */
+function refusingEmptiedFiles({ set, contents }: Loaded, now: Loaded): Loaded {
+  if (!set) return now;
+  const { Policy, Mutation, ValidatingAdmissionPolicy, ValidatingAdmissionPolicyBinding } = set.documents;
+  const enforcing = [...Policy, ...Mutation, ...ValidatingAdmissionPolicy, ...ValidatingAdmissionPolicyBinding];
+  const emptied = [...now.contents].filter(
+    ([path, bytes]) =>
+      bytes.length < (contents.get(path)?.length ?? 0) &&
+      isWrittenInPlace(path) &&
+      !/^[ \t]*[^\s#-]/m.test(decodeText(bytes)) &&
+      enforcing.some(({ site }) => site.place().file === path),
+  );
+  if (emptied.length === 0) return now;
+  return { ...now, set: undefined, problems: emptied.map(([path]) => errorAt(startOf(path), EMPTIED)) };
 }

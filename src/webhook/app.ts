@@ -6,9 +6,10 @@ import { InvalidReview, type AdmissionRequest } from '../kube/request.ts';
 import type { Logger } from '../reporting/log.ts';
 import type { Metrics } from '../reporting/metrics.ts';
 import type { Report } from '../reporting/report.ts';
-import { BodyRefused, readBody } from './body.ts';
+import { BodyRefused, isLarge, readBody, roomToJudge } from './body.ts';
 import { checkPolicyConfigMap } from './policy-check.ts';
 import { answerFor, envelopeIn, patienceFor, readReview, refusal, writeReview, type Answer } from './review.ts';
+import type { TurnedAway } from './turned-away.ts';
 import { nextTurn } from './turn.ts';
 
 export interface WebhookOptions {
@@ -18,6 +19,7 @@ export interface WebhookOptions {
   readonly metrics: Metrics;
   /** Hands a report to Events and notifications. It must not wait for them. */
   readonly signal: (report: Report) => void;
+  readonly turnedAway: TurnedAway;
   /** The common names that a client certificate may have. Undefined: any that the authority signed. */
   readonly clientNames?: readonly string[] | undefined;
 }
@@ -118,7 +120,7 @@ export function createWebhookApp(options: WebhookOptions): Koa {
     // The API server would otherwise keep using its connection to a pod that is going away.
     if (options.isDraining()) ctx.set('connection', 'close');
     if (clientNames && !isNamedClient(ctx.socket, clientNames)) {
-      metrics.failure('unauthenticated');
+      options.turnedAway('name');
       respondWithFailure(ctx, 403, 'The client certificate has none of the names in --client-name.');
     } else if (!webhook) respondWithFailure(ctx, 404, 'Send an AdmissionReview to /validate or /mutate.');
     else if (ctx.method !== 'POST') {
@@ -126,15 +128,19 @@ export function createWebhookApp(options: WebhookOptions): Koa {
       respondWithFailure(ctx, 405, 'Send an AdmissionReview with POST.');
     } else {
       let text = '';
+      let giveBackRoom: (() => void) | undefined;
       try {
         text = await readBody(ctx.req);
-        await nextTurn();
+        if (isLarge(text)) giveBackRoom = await roomToJudge(text);
+        else await nextTurn();
         const review = readReview(text);
         // Lets the other reviews of this turn be parsed before any is judged.
         await Promise.resolve();
         respond(ctx, 200, writeReview(review, await judge(webhook, review.request, ctx.querystring, startedAt)));
       } catch (error) {
         refuseBody(ctx, error, text);
+      } finally {
+        giveBackRoom?.();
       }
     }
   });

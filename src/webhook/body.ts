@@ -1,10 +1,12 @@
 import type { IncomingMessage } from 'node:http';
+import { nextTurn } from './turn.ts';
 
 /** The API server takes objects of up to 3 MiB, and an UPDATE carries two. */
 const MAX_BODY_BYTES = 7 * 1024 * 1024;
 const MAX_BYTES_IN_FLIGHT = 64 * 1024 * 1024;
 /** Ordinary reviews are never turned away because others are huge. */
 const ALWAYS_ACCEPTED_BYTES = 128 * 1024;
+const LARGE_REVIEW_LENGTH = 64 * 1024;
 const HEAD_BYTES = 512;
 
 export class BodyRefused extends Error {
@@ -54,4 +56,28 @@ export function readBody(request: IncomingMessage): Promise<string> {
       reject(error);
     });
   });
+}
+
+let lengthBeingJudged = 0;
+let queue = Promise.resolve();
+let onRoom: (() => void) | undefined;
+
+export const isLarge = (text: string): boolean => text.length > LARGE_REVIEW_LENGTH;
+
+/**
+ * Parsed, a review can take twenty times its length. So large ones wait as text until those being judged are no longer
+ * than one of the largest, and take a turn of the event loop each. Resolves to a function that gives the room back.
+ */
+export async function roomToJudge({ length }: string): Promise<() => void> {
+  bytesInFlight += length;
+  await (queue = queue.then(async () => {
+    while (lengthBeingJudged + length > MAX_BODY_BYTES) await new Promise<void>((resolve) => (onRoom = resolve));
+    await nextTurn();
+    lengthBeingJudged += length;
+  }));
+  bytesInFlight -= length;
+  return () => {
+    lengthBeingJudged -= length;
+    onRoom?.();
+  };
 }

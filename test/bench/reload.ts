@@ -1,11 +1,12 @@
-import { execFile } from 'node:child_process';
+import { renameSync, symlinkSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { promisify } from 'node:util';
 import { eventually } from '../support/eventually.ts';
+import { directoryWith } from '../support/files.ts';
 import { drive, median } from './client.ts';
 import { reportDirectory, startPratique } from './servers.ts';
 import { printTable, whole } from './table.ts';
-import { BASE_IMAGES, findingsOf, podFor, reviewOf } from './workload.ts';
+import { BASE_IMAGES, findingsOf, podFor, reportFiles, reviewOf } from './workload.ts';
 
 const CHANGES = 10;
 const IMAGES = BASE_IMAGES * 10;
@@ -16,6 +17,14 @@ async function underFullLoad(server, during) {
   const load = drive(server, () => done);
   const result = await during().finally(() => (done = true));
   return { ...result, pause: (await load).longestPause };
+}
+
+/** The kubelet's swap alone. The files were written before, so that writing them cannot pass for a pause. */
+function swapIn(staging, mount) {
+  const version = `..${basename(staging)}`;
+  renameSync(staging, join(mount, version));
+  symlinkSync(version, join(mount, '..data_tmp'));
+  renameSync(join(mount, '..data_tmp'), join(mount, '..data'));
 }
 
 async function flipModes(server, isDone) {
@@ -37,13 +46,12 @@ export async function reload() {
   await drive(server, (_, count) => count >= 30_000);
   const quiet = await underFullLoad(server, () => flipModes(server, (changes) => changes >= CHANGES));
 
-  // In another process, so that writing 10,000 files does not hold up the load and pass for a pause.
-  const script = `import { project } from '${import.meta.dirname}/../support/files.ts'; import { reportFiles } from '${import.meta.dirname}/workload.ts';
-    project(process.argv[1], reportFiles(${IMAGES}, 1));`;
-  await promisify(execFile)(process.execPath, ['--input-type=module', '--eval', script, reportDirectory(IMAGES)]);
-  const swappedAt = performance.now();
+  const staging = directoryWith(reportFiles(IMAGES, 1));
   let seconds;
   const busy = await underFullLoad(server, async () => {
+    await sleep(300);
+    const swappedAt = performance.now();
+    swapIn(staging, reportDirectory(IMAGES));
     const arrived = eventually(async () => {
       if (!(await server.ask(reviewOf(podFor(0)))).status?.message.includes(findingsOf(0, 1)[0].VulnerabilityID))
         throw new Error('the new reports are not in force');
@@ -53,13 +61,22 @@ export async function reload() {
   });
   server.stop();
 
+  const crowded = await startPratique('Pratique', { copies: 100 });
+  await drive(crowded, (_, count) => count >= 30_000);
+  const many = await underFullLoad(crowded, () => flipModes(crowded, (changes) => changes >= CHANGES));
+  crowded.stop();
+
   const row = (name, { typical, worst, pause }) => [
     name,
     ...[typical, worst, pause].map((value) => `${whole(value)} ms`),
   ];
   printTable(
-    'Reloading under full load, with 10,000 reports',
+    'Reloading under full load',
     ['', 'Changed file to new verdict, median', 'Worst', 'Longest pause in answers'],
-    [row('A policy changes', quiet), row(`Every report changes too (in force after ${seconds.toFixed(1)} s)`, busy)],
+    [
+      row('A policy changes, beside 10,000 reports', quiet),
+      row(`Every report changes too (in force after ${seconds.toFixed(1)} s)`, busy),
+      row('A policy changes, among 100× the policies', many),
+    ],
   );
 }

@@ -58,11 +58,11 @@ async function start(name, command, port, path, images = BASE_IMAGES) {
   };
 }
 
-export async function startFloor() {
+export async function startFloor(style = 'body') {
   const port = await freePort();
   return start(
-    'Bare Koa (the floor)',
-    [process.execPath, join(import.meta.dirname, 'floor.ts'), tls.directory, `${port}`],
+    style === 'body' ? 'Bare Koa (the floor)' : 'The floor, bypassing `ctx.body` as Pratique does',
+    [process.execPath, join(import.meta.dirname, 'floor.ts'), tls.directory, `${port}`, style],
     port,
     '/validate',
   );

@@ -65,7 +65,7 @@ export async function throughput() {
       `OPA and Pratique disagree on ${body}`,
     );
   }
-  await report('Side by side', [floor, pratique, opa]);
+  await report('Side by side', [floor, await startFloor('direct'), pratique, opa]);
 }
 
 export async function scaling() {

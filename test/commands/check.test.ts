@@ -210,3 +210,20 @@ it("runs on the machine's own Node, and says in one line what needs a newer one"
     server.stderr(),
   ]).toEqual([false, 200, '']);
 });
+
+it.each([
+  ['{containers: [{name: a, Image: a}]}', 'error: unknown field "Image"; did you mean "image"?'],
+  ['{containers: [{name: a, image: }]}', 'error: spec.containers[0].image is empty'],
+  ['{containers: [{name: a, image: 1.5}]}', 'error: spec.containers[0].image must be text'],
+  ['{containers: [{name: a, image: a}], InitContainers: []}', 'did you mean "initContainers"?'],
+  ['{containers: [{name: a, image: a}], initContainers: {image: a}}', 'must be a list of containers'],
+  ['{containers: [{name: a, image: a}]}\n---\nkind: List\nItems: []', 'must be a list under "items"'],
+])('check does not pass a manifest that hides its images: %s', async (spec, message) => {
+  const result = await check(['-'], `apiVersion: v1\nkind: Pod\nmetadata: {name: a}\nspec: ${spec}\n`);
+  expect(result).toMatchObject({ code: 2, stderr: expect.stringContaining(message) });
+});
+
+it('applies the limit on a policy file to standard input', async () => {
+  const { code, stdout, stderr } = await pratique(['lint', '-p', '-'], { input: '#'.repeat(17 * 2 ** 20) });
+  expect([code, stdout + stderr]).toEqual([2, expect.stringContaining('larger than the limit of 16 MiB')]);
+});

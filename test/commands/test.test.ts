@@ -206,3 +206,10 @@ describe('a case does not pass for the wrong reason', () => {
     expect([code, stderr]).toEqual([2, expect.stringMatching(/remove user[^]*names the namespace a/)]);
   });
 });
+
+it('does not pass over a test whose keys are in another case', async () => {
+  const { apiVersion, kind, ...rest } = testOf([{ object: pod(BAD), expect: { outcome: 'allowed' } }]);
+  const files = { 'tests/other.yaml': { ApiVersion: apiVersion, Kind: kind, ...rest } };
+  const { code, stderr } = await runCases([IMAGES], [{ object: pod(BAD), expect: { outcome: 'denied' } }], { files });
+  expect([code, stderr]).toEqual([2, expect.stringMatching(/other\.yaml.*unknown field "Kind"/)]);
+});

@@ -69,6 +69,8 @@ describe('vulnerability filters', () => {
     [{ knownExploited: true }, [4]],
     [{ ids: ['cve-1-5', 'CVE-9-9'] }, [5]],
     [{ packages: ['libc*'] }, [3]],
+    [{ packages: ['LibC*@1.0'] }, [3]],
+    [{ packages: ['libc*@2.0'] }, []],
     [{ maxTotalScore: 30.9 }, []],
     [{ maxTotalScore: 30.8 }, [1, 2, 3, 4, 5]],
     [{ maxTotalScore: 99, max: 4 }, [1, 2, 3, 4, 5]],

@@ -40,6 +40,17 @@ describe('errors', () => {
     ['Policy', 'match:\n  kinds: [apps/v1/Deployment]', '6:13: error: "apps/v1/Deployment" is not a kind'],
     ['Policy', 'match:\n  operations: [CONNECT]', '6:17: error: a CONNECT request has the kind of its options'],
     ['Policy', 'match:\n  kinds: [Lease]', '6:13: error: Leases are never judged'],
+    ['Policy', 'match:\n  namespaces: [Default]', '6:18: error: "Default" cannot be a namespace'],
+    ['Policy', 'match:\n  namespaces:\n    - prod, default', '7:9: error: "prod, default" cannot be a namespace'],
+    ['Policy', 'match:\n  users: ["ci "]', '6:13: error: "ci " starts or ends with a space'],
+    ['Policy', 'match:\n  ownerKinds: [job]', '6:18: error: "job" is not a kind'],
+    ['Policy', 'match:\n  objectSelector: {matchLabels: {env: prod-*}}', `error: "prod-*" cannot be a label's value`],
+    ['Policy', 'exclude: {objectSelector: {matchLabels: {}}}', '5:12: error: an empty selector selects everything'],
+    ['Policy', 'match:\u00A0{names: [a]}\naction: deny', 'error: this line has a no-break space'],
+    ...['!has(object.a) && true', '! has(object.a)', '!has(object.a)', '!has(object.a) || true', '!!has(object.a)'].map(
+      (cel) => ['Policy', `rules:\n  - name: r\n    cel: ${cel}`, 'error: a value that starts with "!" needs quotes'],
+    ),
+    ['Policy', 'match:\n  when: ! has(object.a)', '6:11: error: a value that starts with "!" needs quotes'],
     ['Policy', 'match:\n  clusters: [a]', '6:5: error: clusters needs cluster to be set'],
     ['Policy', 'match:\n  images: ["https://quay.io/**"]', '6:14: error: "https://quay.io/**" can match no image'],
     ['Policy', 'match: {names: [a]}\nmaxScanAge: 7', '6:15: error: spec.maxScanAge must be a duration'],
@@ -219,4 +230,32 @@ it('refuses a native rule that no webhook configuration could hold, and warns of
   });
   for (const text of ['apiVersions cannot hold an empty name', 'never asks a webhook', 'exempts every namespace'])
     expect(problems).toContainEqual(expect.stringContaining(text));
+});
+
+describe('what would silently be out of force', () => {
+  it('refuses a cluster name in another case, but not that of another cluster', () => {
+    const forCluster = (name) =>
+      load({ 'a.yaml': [settings({ mode: 'log', cluster: 'prod' }), policy('p', { match: { clusters: [name] } })] });
+    expect(forCluster('Prod*').problems).toEqual([expect.stringContaining('differs only in case from "prod"')]);
+    expect(forCluster('Staging').problems).toEqual([]);
+  });
+
+  it('warns of capitals in a name, unless the kind can have them', () => {
+    const named = (kinds) => load({ 'a.yaml': MODE, 'b.yaml': policy('p', { match: { kinds, names: ['Web'] } }) });
+    expect(named(['Pod']).problems).toEqual([expect.stringContaining('warning: "Web" has capitals')]);
+    expect(named(['ClusterRole']).problems).toEqual([]);
+  });
+
+  it('warns of a file that an editor saved as text', () => {
+    expect(load({ 'a.yaml': MODE, 'b.yaml.txt': policy('p', {}), 'notes.txt': 'a' }).problems).toEqual([
+      expect.stringMatching(/^b\.yaml\.txt:1:1: warning: .*is not read/),
+    ]);
+  });
+});
+
+it('refuses a document whose syntax tree would exhaust the memory', () => {
+  const dense = yaml('Exception', `reason: r\npackages: [${'a,'.repeat(200_000)}a]`);
+  expect(load({ 'a.yaml': MODE, 'b.yaml': dense }).problems).toEqual([
+    expect.stringMatching(/^b\.yaml:6:\d+: error: .*limit of 500,000 YAML tokens/),
+  ]);
 });

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { readEpss } from '../../src/scanners/formats/feeds.ts';
 import { readReports } from '../../src/scanners/formats/read.ts';
 import * as make from './support/reports.ts';
 
@@ -242,5 +243,34 @@ describe('every format', () => {
   test('equal findings of different images are one object in memory', async () => {
     const [a, b] = await Promise.all(['a', 'b'].map((tag) => firstRow(make.trivy({ tag, ids: ['CVE-2024-1'] }))));
     expect(a).toBe(b);
+  });
+});
+
+describe('reports that people have handled', () => {
+  const trivy = JSON.stringify(make.trivy({ ids: ['CVE-2024-1'], secrets: ['aws'] }));
+  const grype = JSON.stringify(make.grype({ ids: ['CVE-2024-1'] }));
+
+  test.each([
+    ...['Results', 'Vulnerabilities', 'Secrets', 'Severity', 'PkgName'].map((key) => [key, trivy]),
+    ...['severity', 'artifact'].map((key) => [key, grype]),
+  ])('the key %s in another case does not read as clean', async (key, text) => {
+    const [report] = await readReports(text.replaceAll(`"${key}"`, `"${key.toUpperCase()}"`));
+    expect(report).toMatchObject({ covers: [], flaw: expect.stringContaining(`${key} is written in another case`) });
+  });
+
+  test('a decimal comma is read in a score, and refused where it splits a CSV cell', async () => {
+    expect((await trivyRow({ CVSS: { nvd: { V3Score: '9,8' } } })).cvss).toBe(9.8);
+    await expect(readEpss('cve,epss,percentile\nCVE-2024-1,0,97,0,99\n')).rejects.toThrow('more cells than the header');
+  });
+
+  test('a coloured log may end on the first line of the JSON', async () => {
+    const pretty = JSON.stringify(JSON.parse(trivy), null, 2);
+    expect(await readReports(`\u001B[34mINFO scanning\n\u001B[0m${pretty}`)).toEqual(await readReports(trivy));
+  });
+
+  test('millions of tiny values are refused before they fill the memory', async () => {
+    const crowd = `[${'{},'.repeat(20_000)}{}]`;
+    const text = `{"SchemaVersion":2,"Results":[${`${crowd},`.repeat(110)}[]]}`;
+    await expect(readReports(text)).rejects.toThrow('more than 4 million values');
   });
 });

@@ -12,7 +12,7 @@ import { underLoad } from '../support/load.ts';
 import { installOperatorReports, startSources } from './sources.ts';
 
 const RELOADS = 1000;
-const TOLERATED_GROWTH_BYTES = 3e6;
+const TOLERATED_GROWTH_BYTES = 6e6;
 
 buildOnce();
 const sources = await startSources();
@@ -21,20 +21,23 @@ const sources = await startSources();
 const half = (name, version) =>
   policy(name, { rules: [{ name: 'version', action: 'audit', cel: 'false', message: `half ${name} of ${version}.` }] });
 const GATE = policy('images', { onUnavailable: 'audit', onUnscanned: 'audit', rules: [NO_CRITICALS] });
+/** With the defaults, so that no fault may let an unscanned image in. */
+const STRICT_LABEL = { strict: 'true' };
+const STRICT = policy('strict', { match: { objectSelector: { matchLabels: STRICT_LABEL } }, rules: [NO_CRITICALS] });
 const filesOf = (version) => ({
   'settings.yaml': settings({ ...sources.settings, breakGlass: BREAK_GLASS }),
-  'images.yaml': [half('a', version), GATE, half('b', version)],
+  'images.yaml': [half('a', version), GATE, STRICT, half('b', version)],
 });
 const splitFilesOf = (version) => ({
   ...filesOf(version),
   'mode.yaml': settings({ mode: 'block' }),
-  'images.yaml': [half('a', version), GATE],
+  'images.yaml': [half('a', version), GATE, STRICT],
   'z.yaml': half('b', version),
 });
 
 const logged = new Set();
-const keep = ({ event, name, outcome }) => {
-  if (outcome === 'denied' || outcome === 'break-glass') logged.add(name);
+const keep = ({ event, name, outcome, alert }) => {
+  if (outcome === 'denied' || (outcome === 'break-glass' && alert)) logged.add(name);
   return event !== 'decision';
 };
 const env = { NODE_OPTIONS: `--expose-gc --import ${import.meta.resolve('./report-heap.ts')}` };
@@ -53,26 +56,32 @@ const mustBeLogged = [];
 let mayFailClosed = false;
 let failedClosed = 0;
 
+const REQUESTS = [
+  ...sources.badImages.map((image) => ({ image, expected: 403 })),
+  { image: 'registry.example.com/unscanned:1', labels: STRICT_LABEL, expected: 403 },
+  { image: sources.badImages[0], labels: GLASS_LABEL, expected: 201 },
+  { image: CLEAN, expected: 201, isDryRun: true },
+];
+const PODS = '/api/v1/namespaces/default/pods';
+
 async function send(index) {
-  const kind = index % 6;
+  const { image, labels = {}, expected, isDryRun = false } = REQUESTS[index % REQUESTS.length];
   const name = `p${index}`;
-  const object = pod(kind === 5 ? CLEAN : sources.badImages[kind % 4], { name, labels: kind === 4 ? GLASS_LABEL : {} });
+  const object = pod(image, { name, labels });
   const excused = mayFailClosed;
   const { status, body, warnings } = await cluster
-    .request('POST', '/api/v1/namespaces/default/pods?dryRun=All', object)
+    .request('POST', isDryRun ? `${PODS}?dryRun=All` : PODS, object)
     .catch((error) => ({ status: 0, body: error }));
+  // Stored pods would pass for a leak. One that outlasts an outage does no harm.
+  if (status === 201 && !isDryRun) await cluster.request('DELETE', `${PODS}/${name}`).catch(() => {});
   await sleep(5);
   const isVerdict = status === 201 || body.message?.includes('denied the request');
   if (!isVerdict && (excused || mayFailClosed)) {
     failedClosed++;
     return;
   }
-  assert.equal(
-    status,
-    kind < 4 ? 403 : 201,
-    `${object.spec.containers[0].image} got ${status}: ${body.message ?? warnings.join()}`,
-  );
-  if (kind < 5) mustBeLogged.push(name);
+  assert.equal(status, expected, `${image} got ${status}: ${body.message ?? warnings.join()}`);
+  if (!isDryRun) mustBeLogged.push(name);
   const said = body.message ?? warnings.join();
   const [a, b] = ['a', 'b'].map((which) => new RegExp(`half ${which} of (\\w+)\\.`).exec(said)?.[1]);
   assert.ok(a === b && /^\d+$/.test(a), `judged by half a policy set: ${said}`);
@@ -122,7 +131,7 @@ async function reloadOnce(version) {
 console.log('| Fault | Time | Requests | Failed closed |\n|---|---|---|---|');
 const memory = [];
 try {
-  await phase('1,000 reloads, 100 broken and 100 half-written', {}, async () => {
+  await phase('1,000 reloads, 100 invalid and 100 cut off within a document', {}, async () => {
     for (let version = 1; version <= RELOADS; version++) {
       await reloadOnce(version);
       if (version === RELOADS * 0.4 || version === RELOADS) memory.push(await retained());
@@ -167,6 +176,7 @@ try {
     await cluster.startApiServer();
     await everyReplica(({ cluster: { watches } }) => watches.every(({ failure }) => !failure));
   });
+  memory.push(await retained());
   const addReplica = async () => {
     const [replica] = await site.startReplicas(1);
     await replica.until(() => replica.isReady, PATIENCE_MS);
@@ -196,9 +206,11 @@ try {
     `\n${sent} requests: no wrong verdict, none by half a set, and all ${mustBeLogged.length} denials and alerts are in the logs.`,
   );
   console.log(
-    `Retained memory, in MB: ${memory.map(megabytes).join('; ')} (after 400 reloads; after 1,000; with the logs unread).`,
+    `Retained memory, in MB: ${memory.map(megabytes).join('; ')} (after 400 reloads; after 1,000; with the logs unread; after the outages).`,
   );
-  memory[1].forEach((bytes, replica) => assert.ok(bytes - memory[0][replica] < TOLERATED_GROWTH_BYTES, 'memory grew'));
+  const total = (sample) => sample.reduce((sum, bytes) => sum + bytes);
+  // The leader holds more, and an outage may change who leads.
+  for (const sample of memory) assert.ok(total(sample) - total(memory[0]) < TOLERATED_GROWTH_BYTES, 'memory grew');
 } finally {
   await load.stop();
   await Promise.all([site.stop(), sources.close()]);

@@ -10,6 +10,7 @@ import {
   BAD,
   CLEAN,
   cve,
+  exception,
   NO_CRITICALS,
   pod,
   policy,
@@ -100,6 +101,29 @@ it('waits out a file that is being rewritten in place', async () => {
   writeFiles(root, { 'policies/policies.yaml': [GATE, policy('q', { rules: [NO_CRITICALS] })] });
   await server.until((status) => status.policy.policies === 2);
   expect((await load.stop()).failures).toEqual([]);
+});
+
+it.each([
+  ['nothing', ''],
+  ['its first comment', '# The image gate\n---\n'],
+])('keeps the policies of a file that a failed write left with %s, until it is deleted', async (_, left) => {
+  const root = repositoryWith([GATE]);
+  const server = await serve(root);
+  writeFiles(root, { 'policies/policies.yaml': left });
+  const { errors } = await server.logged(({ event }) => event === 'policy-reload-failed');
+  expect(errors).toEqual([expect.stringMatching(/policies\.yaml:1:1: error: this file held policies/)]);
+  expect((await server.validate(review(pod(BAD)))).allowed).toBe(false);
+  rmSync(join(root, 'policies/policies.yaml'));
+  await server.until(({ policy: now }) => now.current && now.policies === 0);
+});
+
+it('lets the last exception of a file be taken out', async () => {
+  const excused = exception('e', { rules: ['p'] });
+  const root = writeFiles(repositoryWith([GATE]), { 'policies/exceptions.yaml': excused });
+  const server = await serve(root);
+  writeFiles(root, { 'policies/exceptions.yaml': '' });
+  await server.until(({ policy: now }) => now.current && now.exceptions === 0);
+  expect((await server.validate(review(pod(BAD)))).allowed).toBe(false);
 });
 
 it('follows new and broken reports without a policy reload', async () => {

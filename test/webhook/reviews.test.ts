@@ -7,6 +7,7 @@ import { loadPolicySet } from '../../src/policy/load.ts';
 import { createWebhookApp } from '../../src/webhook/app.ts';
 import { patienceFor } from '../../src/webhook/review.ts';
 import { issueCertificate } from '../../src/cluster/certificates.ts';
+import { eventually } from '../support/eventually.ts';
 import { directoryWith } from '../support/files.ts';
 import {
   BAD,
@@ -226,4 +227,30 @@ it('can demand a client certificate of one authority and name', async () => {
       () => 'refused',
     );
   expect(await Promise.all([known, misnamed, stranger, {}].map(send))).toEqual([200, 403, 'refused', 'refused']);
+  await send({});
+  await eventually(async () => expect((await server.ops('/metrics')).text).toContain('"unauthenticated"} 4'));
+  await eventually(() => {
+    const causes = server.logs.filter(({ event }) => event === 'caller-refused').map(({ cause }) => cause);
+    expect(causes.sort((a, b) => a.localeCompare(b))).toEqual(['missing', 'name', 'untrusted']);
+  });
+});
+
+it('judges a crowd of large reviews, and a malformed one gives its room back', async () => {
+  const server = await startServer(policiesWith());
+  onTestFinished(() => server.stop());
+  const large = (image) => review(pod(image, { annotations: { a: 'a'.repeat(3e6) } }));
+  const malformed = `{"a":"${'a'.repeat(6e6)}`;
+  const answers = await Promise.all(
+    [malformed, large(BAD), large(CLEAN), malformed, large(CLEAN), large(BAD)].map((body) =>
+      server.send('/validate', body),
+    ),
+  );
+  expect(answers.map(({ status, body }) => body.response?.allowed ?? status)).toEqual([
+    400,
+    false,
+    true,
+    400,
+    true,
+    false,
+  ]);
 });

@@ -16,6 +16,8 @@ export interface VulnerabilityLimits {
   readonly knownExploited?: boolean | undefined;
   readonly ids?: readonly string[] | undefined;
   readonly packages?: readonly string[] | undefined;
+  /** `packages`, compiled. */
+  readonly inPackages?: ((row: Vulnerability) => boolean) | undefined;
   readonly gracePeriod?: number | undefined;
   readonly max?: number | undefined;
   readonly maxTotalScore?: number | undefined;
@@ -40,7 +42,6 @@ export function vulnerabilitiesCheck(
   maxScanAge: number | undefined,
 ): ImageCheck {
   const ids = limits.ids && compileNameGlobs(limits.ids.map((name) => name.toUpperCase()));
-  const packages = limits.packages && compileNameGlobs(limits.packages);
   const leastRank = severityRank(limits.severity ?? 'unknown');
   const counted = (group: VulnerabilityGroup, rows: readonly Vulnerability[]): Finding | undefined =>
     rows.some(({ severity }) => severityRank(severity) >= leastRank)
@@ -60,7 +61,7 @@ export function vulnerabilitiesCheck(
       const findings: Finding[] = [];
       for (const group of groupVulnerabilities(scans.flatMap((scan) => scan.vulnerabilities))) {
         if (ids && !group.names.some(ids)) continue;
-        const rows = packages ? group.rows.filter((row) => packages(row.package)) : group.rows;
+        const rows = limits.inPackages ? group.rows.filter(limits.inPackages) : group.rows;
         const whole = counted(group, rows);
         if (!whole) continue;
         const remaining = rows.filter((row) => {

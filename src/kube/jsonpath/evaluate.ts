@@ -23,7 +23,8 @@ export class Evaluation {
 
   #spend(cost: number): void {
     this.#budget -= cost;
-    if (this.#budget < 0) throw new JsonPathError('the path takes too much work on this object', 0);
+    if (this.#budget < 0)
+      throw new JsonPathError(`the path takes too much work on this object: over ${BUDGET} steps`, 0);
   }
 
   #print(value: Value): string {

@@ -1,8 +1,8 @@
 import { isAlias, isMap, isScalar, isSeq, type Alias, type ParsedNode, type YAMLMap } from 'yaml';
 import { MAX_DEPTH } from '../json-text.ts';
 import { isObject, setOwn, type Json, type JsonObject } from '../json.ts';
-import { TOO_DEEP, YamlError } from './errors.ts';
-import { isMergeKey, keyText, scalarValue } from './scalars.ts';
+import { LEADING_BANG, TOO_DEEP, YamlError } from './errors.ts';
+import { hasForeignTag, isMergeKey, keyText, scalarValue } from './scalars.ts';
 import type { Tree } from './syntax.ts';
 
 /** Aliases may add this many values to a file, and one more for each of its characters. */
@@ -44,6 +44,9 @@ class Conversion {
   value(node: ParsedNode | null, depth: number): Json {
     if (node === null) return null;
     this.#charge(node);
+    // Dropping the tag would silently turn the CEL `!a && b` into `b`.
+    if (this.#strict && hasForeignTag(node))
+      throw new YamlError(LEADING_BANG, this.#tree.source.lastIndexOf('!', node.range[0] - 1));
     if (isScalar(node)) return scalarValue(node);
     if (isAlias(node)) return this.#expand(node, depth);
     if (depth >= MAX_DEPTH) throw new YamlError(TOO_DEEP, node.range[0]);

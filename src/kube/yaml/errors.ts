@@ -9,8 +9,16 @@ export class YamlError extends Error {
   }
 }
 
+export class TooManyTokens extends YamlError {
+  constructor(limit: number, offset: number) {
+    super(`this document passes the limit of ${limit.toLocaleString('en')} YAML tokens here; split it`, offset);
+  }
+}
+
 export const TOO_DEEP = `it is nested more than ${MAX_DEPTH} levels deep`;
 const TAB = 'a tab is used for indentation; YAML allows only spaces';
+export const LEADING_BANG = 'a value that starts with "!" needs quotes; YAML takes its first word for a tag';
+const NO_BREAK_SPACE = 'this line has a no-break space, as text pasted from a page may; use ordinary spaces';
 const MISALIGNED = 'this line does not line up with its neighbours, or lacks a ":" after its key';
 
 // The parser's own messages sometimes quote the input, so none of them is passed on.
@@ -39,6 +47,10 @@ export function describeSyntaxError({ code, message, pos: [offset] }: YAMLError,
   const lineStart = offset === 0 ? 0 : source.lastIndexOf('\n', offset - 1) + 1;
   if (/^ *\t/.test(source.slice(lineStart, offset + 1)) && code !== 'BAD_DQ_ESCAPE' && code !== 'MISSING_CHAR')
     return new YamlError(TAB, source.indexOf('\t', lineStart));
+  const [line = ''] = source.slice(lineStart).split('\n', 1);
+  if (/(?:^ *|^ *-|:)\u00A0/.test(line)) return new YamlError(NO_BREAK_SPACE, source.indexOf('\u00A0', lineStart));
+  const beforeBang = /^[^"'#]*?(?:^ *-|[:,[]) *(?=![^!])/.exec(line)?.[0];
+  if (beforeBang !== undefined) return new YamlError(LEADING_BANG, lineStart + beforeBang.length);
   const sentence = BY_WORDING.find(([wording]) => wording.test(message))?.[1] ?? BY_CODE[code];
   return new YamlError(sentence ?? 'it is not valid YAML here; check the indentation and the quotes', offset);
 }

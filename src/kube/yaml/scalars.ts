@@ -37,6 +37,9 @@ export function keyText(node: ParsedNode | null | undefined): string | undefined
   return isFloat ? floatKey(value) : String(value);
 }
 
+export const hasForeignTag = ({ tag }: ParsedNode): boolean =>
+  tag !== undefined && !/^tag:yaml\.org,2002:(?:str|int|float|bool|null|binary|timestamp|map|seq|merge)$/.test(tag);
+
 export const isMergeKey = (node: ParsedNode | null): boolean =>
   isScalar(node) && node.source === '<<' && (node.tag ? node.tag === `${CORE_TAG}merge` : node.type === 'PLAIN');
 

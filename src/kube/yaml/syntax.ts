@@ -1,7 +1,7 @@
 import { Composer, isAlias, isMap, isSeq, Lexer, Parser } from 'yaml';
 import type { Alias, CST, ParsedNode, YAMLError } from 'yaml';
 import { MAX_DEPTH } from '../json-text.ts';
-import { describeSyntaxError, TOO_DEEP, YamlError } from './errors.ts';
+import { describeSyntaxError, TOO_DEEP, TooManyTokens, YamlError } from './errors.ts';
 import { createLenientLexer } from './lenient-lexer.ts';
 
 export interface Span {
@@ -37,19 +37,19 @@ export function splitSections(text: string): Span[] {
   return [...sections, { start, end: text.length }];
 }
 
-export function parseSection(text: string, { start, end }: Span): Parsed {
+export function parseSection(text: string, { start, end }: Span, maxTokens = Infinity): Parsed {
   // A lone carriage return breaks a line for kubectl, but not for the package.
   const source = text.slice(start, end).replace(/\r(?!\n)/g, '\n');
-  const standard = parse(source, new Lexer());
-  if (!standard.error) return standard;
+  const standard = parse(source, new Lexer(), maxTokens);
+  if (!standard.error || standard.error instanceof TooManyTokens) return standard;
   // The standard lexer places errors better: the lenient one follows an unclosed quote far down the file.
-  const lenient = parse(source, createLenientLexer());
+  const lenient = parse(source, createLenientLexer(), maxTokens);
   return lenient.error ? standard : lenient;
 }
 
-function parse(source: string, lexer: Lexer): Parsed {
+function parse(source: string, lexer: Lexer, maxTokens: number): Parsed {
   try {
-    const documents = [...new Composer(OPTIONS).compose(tokens(source, lexer))];
+    const documents = [...new Composer(OPTIONS).compose(tokens(source, lexer, maxTokens))];
     // Errors after the first are mostly its echoes.
     const error = documents.flatMap(({ errors }) => errors).find(troublesKubectl);
     return {
@@ -63,9 +63,11 @@ function parse(source: string, lexer: Lexer): Parsed {
 
 const troublesKubectl = ({ message }: YAMLError): boolean => !message.startsWith('Comments must be separated');
 
-function* tokens(source: string, lexer: Lexer): Generator<CST.Token> {
+function* tokens(source: string, lexer: Lexer, maxTokens: number): Generator<CST.Token> {
   const parser = new Parser();
+  let count = 0;
   for (const lexeme of lexer.lex(source)) {
+    if (++count > maxTokens) throw new TooManyTokens(maxTokens, parser.offset);
     yield* parser.next(lexeme);
     // Beside the collections, the stack holds the document and a scalar.
     if (parser.stack.length > MAX_DEPTH + 2) throw new YamlError(TOO_DEEP, parser.offset);

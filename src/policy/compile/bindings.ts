@@ -5,7 +5,7 @@ import { BUILT_IN_KINDS, splitApiVersion } from '../../kube/kinds.ts';
 import { closest } from '../../kube/suggest.ts';
 import type { SourcesSpec, VariablesSpec } from '../schema/common.ts';
 import type { Site } from '../site.ts';
-import { celAt, namedItems, requireUniqueNames, selectorAt } from './values.ts';
+import { celAt, namedItems, namespaceAt, requireUniqueNames, selectorAt } from './values.ts';
 
 export interface CompiledBindings {
   readonly bindings: Bindings;
@@ -28,6 +28,8 @@ export function compileBindings(
     const at = site.at('sources', index);
     const meant = splitApiVersion(apiVersion).group.includes('.') ? undefined : closest(kind, BUILT_IN_KINDS.keys());
     if (meant && meant !== kind) at.at('kind').error(`${apiVersion} has no ${kind}; did you mean "${meant}"?`);
+    if (namespace?.includes('*')) at.at('namespace').error('a source takes one namespace, not a pattern');
+    else if (namespace) namespaceAt(at.at('namespace'), namespace);
     sources.set(`sources.${name}`, {
       name,
       id: JSON.stringify([apiVersion, kind, namespace, labelSelector, indexBy]),

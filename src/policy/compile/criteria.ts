@@ -5,7 +5,7 @@ import { closest } from '../../kube/suggest.ts';
 import type { MatchSpec } from '../schema/common.ts';
 import type { Site } from '../site.ts';
 import type { CompiledBindings } from './bindings.ts';
-import { celAt, imagePatternsAt, selectorAt } from './values.ts';
+import { celAt, imagePatternsAt, namesAt, namespaceAt, selectorAt } from './values.ts';
 
 export const NO_LEASES = 'Leases are never judged: a slow answer about one would cost the control plane its leader';
 
@@ -18,6 +18,7 @@ export function compileCriteria(
   if (!spec) return {};
   if (spec.clusters && cluster === undefined)
     site.at('clusters').error('clusters needs cluster to be set in Settings', { key: true });
+  reportImpossibleNames(site, spec, cluster);
   const when = celAt(site.at('when'), spec.when, scope, 'bool');
   return {
     kinds: spec.kinds?.flatMap((text, index) => kindAt(site.at('kinds', index), text) ?? []),
@@ -36,11 +37,36 @@ export function compileCriteria(
   };
 }
 
+/** A name that nothing can have would switch its document off without a word. */
+function reportImpossibleNames(site: Site, spec: MatchSpec, cluster = ''): void {
+  spec.namespaces?.forEach((namespace, index) => namespaceAt(site.at('namespaces', index), namespace));
+  for (const field of ['names', 'users', 'groups', 'clusters', 'ownerKinds'] as const)
+    namesAt(site.at(field), spec[field]);
+  const mayHoldCapitals = spec.kinds?.some((kind) => /\*|Role|CertificateSigningRequest|CSIDriver/.test(kind));
+  spec.names?.forEach((name, index) => {
+    if (/[A-Z]/.test(name) && !mayHoldCapitals)
+      site.at('names', index).warn(`"${name}" has capitals, which the names of nearly all kinds cannot have`);
+  });
+  spec.ownerKinds?.forEach((kind, index) => {
+    if (!/^[A-Z*][A-Za-z0-9*]*$/.test(kind))
+      site.at('ownerKinds', index).error(`"${kind}" is not a kind: write it alone, such as ReplicaSet`);
+  });
+  spec.clusters?.forEach((name, index) => {
+    if (!compileNameGlobs([name])(cluster) && compileNameGlobs([name.toLowerCase()])(cluster.toLowerCase()))
+      site.at('clusters', index).error(`"${name}" differs only in case from "${cluster}", the cluster in Settings`);
+  });
+}
+
 /** An exclusion with no fields would exclude everything, which nobody means. */
 export function compileExclusion(
   ...[site, spec, cluster, bindings]: Parameters<typeof compileCriteria>
 ): Criteria | undefined {
-  return spec && Object.keys(spec).length > 0 ? compileCriteria(site, spec, cluster, bindings) : undefined;
+  if (!spec || Object.keys(spec).length === 0) return undefined;
+  const criteria = compileCriteria(site, spec, cluster, bindings);
+  const empty = (['namespaceSelector', 'objectSelector'] as const).filter((key) => criteria[key]?.keys.length === 0);
+  if (empty.length === Object.keys(spec).length)
+    site.error('an empty selector selects everything, so everything would be excluded; fill it in or remove it');
+  return criteria;
 }
 
 function kindAt(site: Site, text: string): GroupKind | undefined {

@@ -11,6 +11,7 @@ import type { Checked } from '../validate.ts';
 import { compileBindings } from './bindings.ts';
 import { compileCriteria, compileExclusion } from './criteria.ts';
 import { vulnerabilityIdsAt } from './policy.ts';
+import { packagesAt } from './values.ts';
 
 /** A bare policy name stands for all of its rules. */
 export const compileRuleNames = (names: readonly string[]): Matcher =>
@@ -50,7 +51,7 @@ export function compileException(
   const exclude = compileExclusion(site.at('exclude'), spec.exclude, cluster, bindings);
   const written = vulnerabilityIdsAt(site.at('vulnerabilities'), spec.vulnerabilities);
   const ids = written && compileNameGlobs(written);
-  const packages = spec.packages && compileNameGlobs(spec.packages);
+  const packages = packagesAt(site.at('packages'), spec.packages);
   return {
     name: metadata.name,
     reason: spec.reason.trim(),
@@ -60,9 +61,7 @@ export function compileException(
     liftsRules: !namesFindings,
     checks: spec.checks && new Set(spec.checks),
     coversVulnerability:
-      (ids ?? packages) &&
-      ((row, names) =>
-        (!ids || names.some(ids)) && (!packages || packages(row.package) || packages(`${row.package}@${row.version}`))),
+      (ids ?? packages) && ((row, names) => (!ids || names.some(ids)) && (!packages || packages(row))),
     coversSecret: fileFindingsAt(site.at('secrets'), spec.secrets),
     coversMalware: fileFindingsAt(site.at('malware'), spec.malware),
   };

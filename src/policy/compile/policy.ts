@@ -19,7 +19,16 @@ import { EXPRESSION_NAMES, REQUEST_NAMES, VIOLATION_NAMES } from '../template-na
 import type { Checked } from '../validate.ts';
 import { compileBindings, type CompiledBindings } from './bindings.ts';
 import { compileCriteria, compileExclusion } from './criteria.ts';
-import { celAt, durationAt, imagePatternsAt, namedItems, oneOf, requireUniqueNames, templateAt } from './values.ts';
+import {
+  celAt,
+  durationAt,
+  imagePatternsAt,
+  namedItems,
+  oneOf,
+  packagesAt,
+  requireUniqueNames,
+  templateAt,
+} from './values.ts';
 
 const RULE_TYPES = ['vulnerabilities', 'secrets', 'malware', 'images', 'podSecurity', 'cel', 'jsonpath'] as const;
 const WORKLOADS = { kinds: WORKLOAD_KINDS, operations: ['CREATE', 'UPDATE'] } satisfies Criteria;
@@ -138,7 +147,8 @@ function compileCheck(
     const attackVectors = typeof attackVector === 'string' ? [attackVector] : attackVector;
     const gracePeriod = durationAt(site.at('gracePeriod'), vulnerabilities.gracePeriod);
     const ids = vulnerabilityIdsAt(site.at('ids'), vulnerabilities.ids);
-    return vulnerabilitiesCheck(id, { ...vulnerabilities, attackVectors, gracePeriod, ids }, maxScanAge);
+    const inPackages = packagesAt(site.at('packages'), vulnerabilities.packages);
+    return vulnerabilitiesCheck(id, { ...vulnerabilities, attackVectors, gracePeriod, ids, inPackages }, maxScanAge);
   }
   if (secrets) return fileFindingsCheck(id, 'secrets', secrets, maxScanAge);
   if (malware) return fileFindingsCheck(id, 'malware', malware, maxScanAge);
@@ -188,10 +198,10 @@ function compilePodSecurityCheck(
   return podSecurityCheck(level, Math.min(Number(minor), LATEST_POD_SECURITY_MINOR));
 }
 
-function compileJsonPathCheck(
-  site: Site,
-  { path, rejectIf: pattern }: NonNullable<RuleSpec['jsonpath']>,
-): Rule['check'] | undefined {
+function compileJsonPathCheck(site: Site, written: NonNullable<RuleSpec['jsonpath']>): Rule['check'] | undefined {
+  // A block scalar ends in a line break, which would be printed by the one and required by the other.
+  const path = written.path.replace(/\n+$/, '');
+  const pattern = written.rejectIf?.replace(/\n+$/, '');
   let rejectIf;
   try {
     rejectIf = pattern === undefined ? undefined : { pattern, regex: compileRegex(pattern) };

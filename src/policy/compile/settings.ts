@@ -8,7 +8,7 @@ import type { SettingsDocument, SettingsSpec } from '../schema/settings.ts';
 import type { Site } from '../site.ts';
 import { DECISION_NAMES, REQUEST_NAMES, VIOLATION_NAMES } from '../template-names.ts';
 import type { Checked } from '../validate.ts';
-import { durationAt, namedItems, oneOf, requireUniqueNames, templateAt } from './values.ts';
+import { durationAt, namedItems, oneOf, requireUniqueNames, namespaceAt, templateAt } from './values.ts';
 
 export interface MergedSettings {
   readonly spec: SettingsSpec;
@@ -50,9 +50,8 @@ export function compileGeneralSettings(settings: MergedSettings): General {
   const { enabled = true, policyReports = true } = settings.spec.audit ?? {};
   settings.with('exemptNamespaces', (namespaces, site) =>
     namespaces.forEach((namespace, index) => {
-      if (!/^[a-z0-9*-]+$/.test(namespace))
-        site.at(index).error(`"${namespace}" cannot be a namespace: use lower-case letters, digits, "-" and *`);
-      else if (/^\*+$/.test(namespace)) site.at(index).warn('this exempts every namespace, so no workload is judged');
+      namespaceAt(site.at(index), namespace);
+      if (/^\*+$/.test(namespace)) site.at(index).warn('this exempts every namespace, so no workload is judged');
     }),
   );
   return {

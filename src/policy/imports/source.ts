@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import type { Waiver } from '../../engine/waiver.ts';
 import { decodeText, errorMessage } from '../../kube/text.ts';
 import { readDocuments } from '../../kube/yaml.ts';
+import { MAX_POLICY_TOKENS } from '../documents.ts';
 import type { InputFile } from '../files.ts';
 import { errorAt, startOf, type Problem } from '../problem.ts';
 import { Field } from './field.ts';
@@ -24,7 +25,7 @@ export function readText(file: InputFile, problems: Problem[]): string {
 
 /** The root of each document. A warning is given once a document, however often it applies. */
 export function readFields(file: InputFile, problems: Problem[], options: { strict: boolean }): Field[] {
-  const { documents, errors } = readDocuments(readText(file, problems), options);
+  const { documents, errors } = readDocuments(readText(file, problems), { ...options, maxTokens: MAX_POLICY_TOKENS });
   for (const { message, ...position } of errors) problems.push(errorAt({ file: file.path, ...position }, message));
   return documents.map(({ value, locate }) => {
     const warned = new Set<string>();

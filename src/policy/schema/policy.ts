@@ -46,7 +46,7 @@ const vulnerabilities = fields(
     ),
     knownExploited: optional(flag("true counts only findings in CISA's catalogue of known exploited vulnerabilities.")),
     ids: optional(texts('A block list: count only these ids or aliases.')),
-    packages: optional(texts('Count only findings in these packages; * matches any characters.')),
+    packages: optional(texts('Count only findings in these packages: name or name@version; * matches any characters.')),
     gracePeriod: optional(
       duration('Only warn for this long after a fix appears (or, with no such date, after publication).'),
     ),

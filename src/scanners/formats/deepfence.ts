@@ -19,7 +19,7 @@ export function draftSecretScannerReport(document: JsonObject, list: 'Secrets' |
     imageId,
     scannedAt: timeOf(document.Timestamp),
     checker,
-    secrets: checker.objects(document[list], list).map((row) => {
+    secrets: checker.objects(document[list], list, ['Severity', 'FileSeverity']).map((row) => {
       const severity = checker.severity(row.FileSeverity || row.Severity);
       return fileFinding(row['Matched Rule Name'] || row['Matched Rule ID'], severity, row['Full File Name']);
     }),
@@ -31,7 +31,9 @@ export const PACKAGE_SCANNER_LISTS = ['most_exploitable_vulnerabilities', 'other
 export function draftPackageScannerReport(document: JsonObject): Draft {
   const checker = new Checker();
   if (PACKAGE_SCANNER_LISTS.some((list) => document[list] === undefined)) checker.malformed('one of its lists is gone');
-  const rows = PACKAGE_SCANNER_LISTS.flatMap((list) => checker.objects(document[list], list));
+  const rows = PACKAGE_SCANNER_LISTS.flatMap((list) =>
+    checker.objects(document[list], list, ['cve_severity', 'cve_fixed_in', 'cve_cvss_score']),
+  );
   return {
     tool: 'package-scanner',
     references: NONE,

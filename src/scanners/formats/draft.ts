@@ -27,11 +27,23 @@ export class Checker {
     return [];
   }
 
-  objects(value: Json | undefined, name: string): JsonObject[] {
+  /** `keys` are those of each entry that decide whether a finding counts. */
+  objects(value: Json | undefined, name: string, keys: readonly string[] = NONE): JsonObject[] {
     const items = this.list(value, name);
     const objects = items.filter(isObject);
     if (objects.length < items.length) this.malformed(`an entry of ${name} is not an object`);
+    for (const object of objects) this.spelling(object, keys);
     return objects;
+  }
+
+  /** A key in another case would read as absent, and a list of findings as empty. */
+  spelling(object: JsonObject, names: readonly string[]): void {
+    for (const name of names) {
+      if (object[name] !== undefined) continue;
+      const isRespelt = (key: string): boolean =>
+        key.length === name.length && key.toLowerCase() === name.toLowerCase();
+      if (Object.keys(object).some(isRespelt)) this.malformed(`the key ${name} is written in another case`);
+    }
   }
 
   id(value: Json | undefined): string {

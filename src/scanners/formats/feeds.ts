@@ -25,7 +25,7 @@ const SCALE = 1e9;
 
 export async function readEpss(text: string): Promise<FeedTable> {
   const byYear = new Map<number, Map<number, number>>();
-  let columns: { id: number; score: number } | undefined;
+  let columns: { id: number; score: number; count: number } | undefined;
   let publishedAt: number | undefined;
   let lineNumber = 0;
   for (const [line] of text.matchAll(/^.*$/gm)) {
@@ -34,10 +34,12 @@ export async function readEpss(text: string): Promise<FeedTable> {
     if (line.startsWith('#') || line.trim() === '') continue;
     const cells = line.split(',').map((cell) => cell.replaceAll('"', '').trim().toLowerCase());
     if (!columns) {
-      columns = { id: cells.indexOf('cve'), score: cells.indexOf('epss') };
+      columns = { id: cells.indexOf('cve'), score: cells.indexOf('epss'), count: cells.length };
       if (columns.id < 0 || columns.score < 0) throw new Error('it does not start with the header cve,epss,percentile');
       continue;
     }
+    if (cells.length > columns.count)
+      throw new Error('a row has more cells than the header; write scores with a point');
     const [, year, number] = CVE.exec(cells[columns.id] ?? '') ?? [];
     const score = numberUpTo(1, cells[columns.score]);
     if (year === undefined || score === undefined) throw new Error('a row is not a CVE with a score between 0 and 1');

@@ -9,8 +9,9 @@ export function textOf(value: Json | undefined): string | undefined {
   return (typeof value === 'string' && value.trim()) || undefined;
 }
 
+/** A score that has been through a spreadsheet may have a decimal comma. */
 export function numberUpTo(limit: number, value: Json | undefined): number | undefined {
-  const number = typeof value === 'string' && value.trim() !== '' ? Number(value) : value;
+  const number = typeof value === 'string' && value.trim() !== '' ? Number(value.replace(',', '.')) : value;
   return typeof number === 'number' && number >= 0 && number <= limit ? number : undefined;
 }
 

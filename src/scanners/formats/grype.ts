@@ -27,7 +27,10 @@ export function draftGrypeReport(document: JsonObject): Draft {
     canReport: KINDS,
     covers: KINDS,
     checker,
-    vulnerabilities: lazily(checker.objects(document.matches, 'matches'), (match) => toVulnerability(match, checker)),
+    vulnerabilities: lazily(
+      checker.objects(document.matches, 'matches', ['artifact', 'relatedVulnerabilities']),
+      (match) => toVulnerability(match, checker),
+    ),
   };
 }
 
@@ -36,6 +39,7 @@ function toVulnerability(match: JsonObject, checker: Checker): Vulnerability {
   const artifact = asObject(match.artifact) ?? {};
   const related = objectsIn(match.relatedVulnerabilities);
   const records = [record, ...related];
+  checker.spelling(record, ['severity', 'fix', 'cvss', 'epss', 'knownExploited']);
   const id = checker.id(record.id);
   const fixes = [...asList(at(record, 'fix', 'versions')), record.fixedInVersion].flatMap((fix) => textOf(fix) ?? []);
   const fixDates = objectsIn(at(record, 'fix', 'available')).flatMap((fix) => timeOf(fix.date) ?? []);

@@ -1,4 +1,4 @@
-import { JsonTextError, parseJson } from '../../kube/json-text.ts';
+import { count, JsonTextError, parseJson } from '../../kube/json-text.ts';
 import { type Json, type JsonObject, setOwn } from '../../kube/json.ts';
 import { rest, shouldRest } from '../pacing.ts';
 
@@ -6,8 +6,12 @@ import { rest, shouldRest } from '../pacing.ts';
 const PIECE_LENGTH = 256 * 1024;
 /** Each level of nesting above the pieces costs one more look ahead. Reports have five. */
 const MAX_LARGE_DEPTH = 16;
+/** A value such as `{}` takes twenty times its length in memory, so the length alone is no limit. */
+const MAX_VALUES = 4_000_000;
 
-const DOCUMENT_START = /^[ \t]*(?:\{|\[\s*[{\]]|null\s*$)/gm;
+/** A coloured log may leave its last escape sequence on the document's first line. */
+// oxlint-disable-next-line no-control-regex
+const DOCUMENT_START = /^(?:\u001B\[[\d;]*[mK]){0,8}[ \t]*(?=\{|\[\s*[{\]]|null\s*$)/gm;
 const JSON_LOG_LINE = /\{(?=[^\n]{0,500}"level" ?:)(?=[^\n]{0,500}"(?:msg|message)" ?:)[^\n]*\n(?=\s*\S)/y;
 
 /** Parses the JSON in a file, passing over the log lines that `2>&1` leaves above it. */
@@ -25,7 +29,8 @@ export async function parseDocument(text: string): Promise<Json> {
 }
 
 function documentStart(text: string): number {
-  for (const { index } of text.matchAll(DOCUMENT_START)) {
+  for (const before of text.matchAll(DOCUMENT_START)) {
+    const index = before.index + before[0].length;
     JSON_LOG_LINE.lastIndex = index;
     if (!JSON_LOG_LINE.test(text)) return index;
   }
@@ -47,6 +52,7 @@ export async function parseGently(text: string): Promise<Json> {
 class PieceParser {
   readonly #text: string;
   #position = 0;
+  #values = 0;
 
   constructor(text: string) {
     this.#text = text;
@@ -94,8 +100,12 @@ class PieceParser {
     const start = this.#position;
     if (end === start) throw this.#unexpected();
     this.#position = end;
+    const piece = this.#text.slice(start, end);
+    this.#values += 1 + count(piece, ',') + count(piece, '{') + count(piece, '[');
+    if (this.#values > MAX_VALUES)
+      throw new JsonTextError(`it holds more than ${MAX_VALUES / 1e6} million values`, start);
     try {
-      return parseJson(this.#text.slice(start, end));
+      return parseJson(piece);
     } catch (error) {
       throw error instanceof JsonTextError ? new JsonTextError(error.message, start + (error.offset ?? 0)) : error;
     }

@@ -10,7 +10,7 @@ export function draftOperatorReport(object: JsonObject, kind: OperatorKind): Dra
   const checker = new Checker();
   const report = asObject(object.report) ?? {};
   if (report[kind] === undefined) checker.malformed(`it has no list of ${kind}`);
-  const rows = checker.objects(report[kind], kind);
+  const rows = checker.objects(report[kind], kind, ['severity', 'resource', 'fixedVersion', 'score']);
   const findings =
     kind === 'secrets'
       ? { secrets: rows.map((row) => fileFinding(row.ruleID, checker.severity(row.severity), row.target)) }

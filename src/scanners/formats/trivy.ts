@@ -5,16 +5,18 @@ import { Checker, type Draft, fileFinding } from './draft.ts';
 import { aliasesOf, digestOf, lineOf, type Rating, referencesOf, textOf, timeOf, worstRating } from './fields.ts';
 
 const CAN_REPORT = ['vulnerabilities', 'secrets'] as const;
+const ROW_KEYS = ['Severity', 'PkgName', 'InstalledVersion', 'FixedVersion', 'CVSS'];
 
 export function draftTrivyReport(document: JsonObject): Draft {
   const checker = new Checker();
   const metadata = asObject(document.Metadata) ?? {};
   const config = asObject(metadata.ImageConfig) ?? {};
   const isImage = (textOf(document.ArtifactType) ?? 'container_image') === 'container_image';
-  const results = checker.objects(document.Results, 'Results');
+  checker.spelling(document, ['Results']);
+  const results = checker.objects(document.Results, 'Results', ['Vulnerabilities', 'Secrets']);
   const secrets = results.flatMap((result) =>
     checker
-      .objects(result.Secrets, 'Secrets')
+      .objects(result.Secrets, 'Secrets', ['Severity'])
       .map((row) => fileFinding(row.RuleID, checker.severity(row.Severity), result.Target, lineOf(row.StartLine))),
   );
   // The file does not say which scanners ran, and lists a secret result only when there is a secret in it.
@@ -43,7 +45,7 @@ function isPackageResult({ Class, Type, Vulnerabilities }: JsonObject): boolean 
 
 function* vulnerabilitiesIn(results: readonly JsonObject[], checker: Checker): Generator<Vulnerability> {
   for (const result of results) {
-    for (const row of checker.objects(result.Vulnerabilities, 'Vulnerabilities')) {
+    for (const row of checker.objects(result.Vulnerabilities, 'Vulnerabilities', ROW_KEYS)) {
       const id = checker.id(row.VulnerabilityID);
       yield {
         id,
