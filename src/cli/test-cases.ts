@@ -45,7 +45,7 @@ export function readCases(
     read: () => alreadyRead.get(path) ?? readAtMost(path, MAX_INPUT_BYTES),
   }));
   // Large reports and manifests may sit among the tests.
-  return findDocuments(files, problems, Infinity)
+  return findDocuments(files, problems, { maxTokens: Infinity })
     .filter((document) => isTest(document, problems))
     .flatMap((document) => {
       const test = validate('Test', document, problems);

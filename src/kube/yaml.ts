@@ -4,6 +4,7 @@ import { readJsonStream } from './yaml/json-stream.ts';
 import { createLineIndex, type Position } from './yaml/lines.ts';
 import { offsetOf, plainTextAt, type LocateOptions, type ValuePath } from './yaml/locate.ts';
 import { YamlError } from './yaml/errors.ts';
+import type { Recall } from './yaml/recall.ts';
 import { parseSection, splitSections, type Span, type Tree } from './yaml/syntax.ts';
 
 export type { LocateOptions, Position, ValuePath };
@@ -26,6 +27,7 @@ export interface ReadOptions {
   readonly strict?: boolean;
   /** For each document. Its syntax tree takes hundreds of bytes a token. */
   readonly maxTokens?: number;
+  readonly recall?: Recall | undefined;
 }
 
 interface Reading {
@@ -59,20 +61,28 @@ export function readDocuments(
   return { documents, errors: errors.map(({ offset, message }) => ({ ...positionAt(offset), message })) };
 }
 
-function readYaml(text: string, { strict = false, maxTokens }: ReadOptions, sections = splitSections(text)): Reading {
+function readYaml(
+  text: string,
+  { strict = false, maxTokens, recall }: ReadOptions,
+  sections = splitSections(text),
+): Reading {
   const convert = createConverter(text.length, strict);
   const reading: Reading = { values: [], errors: [] };
-  for (const span of sections) {
-    const report = (error: YamlError): number =>
-      reading.errors.push(new YamlError(error.message, span.start + error.offset));
+  const parse = (span: Span, source: string): readonly Json[] => {
     const { trees, error } = parseSection(text, span, maxTokens);
-    if (error) report(error);
-    else
-      trees.forEach((tree, index) => {
-        const { value, errors } = convert(tree);
-        errors.forEach(report);
-        if (errors.length === 0 && value !== null) reading.values.push({ value, span, index });
-      });
+    const converted = error ? [{ value: null, errors: [error] }] : trees.map(convert);
+    const errors = converted.flatMap((document) => document.errors);
+    for (const { message, offset } of errors) reading.errors.push(new YamlError(message, span.start + offset));
+    const values = converted.map((document) => (document.errors.length > 0 ? null : document.value));
+    // Aliases must be charged to the file's allowance each time.
+    if (errors.length === 0 && trees.every(({ targets }) => targets.size === 0)) recall?.set(source, values);
+    return values;
+  };
+  for (const span of sections) {
+    const source = text.slice(span.start, span.end);
+    (recall?.get(source) ?? parse(span, source)).forEach((value, index) => {
+      if (value !== null) reading.values.push({ value, span, index });
+    });
   }
   return reading;
 }

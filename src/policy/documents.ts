@@ -165,9 +165,9 @@ export const ignoredKeys = (configMap: JsonObject): string[] =>
 export function findDocuments(
   files: readonly PolicyFile[],
   problems: Problem[],
-  maxTokens = MAX_POLICY_TOKENS,
+  reading: Omit<ReadOptions, 'strict'>,
 ): FoundDocument[] {
-  const options = { strict: true, maxTokens };
+  const options = { strict: true, maxTokens: MAX_POLICY_TOKENS, ...reading };
   const read = (file: InputFile, found: Problem[]): FoundDocument[] =>
     parseFile(file, found, options).map((document) => ({
       ...document,

@@ -1,6 +1,7 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import type { Mode } from '../engine/model.ts';
+import type { Recall } from '../kube/yaml/recall.ts';
 import { compilePolicySet, type Compiled } from './compile/index.ts';
 import { IS_IGNORED, isPolicyFileName, MAX_POLICY_FILE_BYTES, type PolicyFile } from './documents.ts';
 import { listFiles, mountedDirectory, readAtMost, type InputFile } from './files.ts';
@@ -9,6 +10,8 @@ import { startOf, warningAt } from './problem.ts';
 export interface LoadOptions {
   readonly ownNamespace?: string | undefined;
   readonly mode?: Mode | undefined;
+  /** Spares parsing the documents that the last load with it had too. */
+  readonly recall?: Recall;
 }
 
 export interface Loaded extends Compiled {
@@ -82,6 +85,7 @@ export function loadPolicySet(
     ...listed.map((path) => ({ path, read: () => remember(path) })),
   ];
   const compiled = compilePolicySet(files, { ...options, label: paths[0] ?? inMemory[0]?.path ?? '.', readNamed });
+  options.recall?.endReading();
   const listNamed = (): string => namedPaths.map((path) => attempt(() => listFiles(path))?.join()).join();
   const named = listNamed();
   const isUnchanged = (path: string): boolean => {

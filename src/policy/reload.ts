@@ -1,6 +1,7 @@
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { decodeText } from '../kube/text.ts';
+import { Recall } from '../kube/yaml/recall.ts';
 import { mountedDirectory } from './files.ts';
 import { loadPolicySet, type Loaded, type LoadOptions } from './load.ts';
 import { errorAt, startOf } from './problem.ts';
@@ -18,6 +19,7 @@ export async function followPolicyFiles(
   onLoad: (loaded: Loaded) => Promise<void>,
   onError: (error: unknown) => void,
 ): Promise<() => Promise<void>> {
+  const recall = new Recall();
   let last: Loaded | undefined;
   let lastValid: Loaded | undefined;
   let watched = '';
@@ -29,7 +31,7 @@ export async function followPolicyFiles(
     let loaded: Loaded;
     // Files that changed while they were read may belong to two versions.
     do {
-      loaded = loadPolicySet(paths, options);
+      loaded = loadPolicySet(paths, { ...options, recall });
       await sleep(lastValid && loaded.set && looksUnfinished(lastValid, loaded) ? UNFINISHED_WRITE_WAIT_MS : 0);
     } while (!loaded.isCurrent());
     last = lastValid && loaded.set ? refusingEmptiedFiles(lastValid, loaded) : loaded;

@@ -2,9 +2,10 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { stringify } from 'yaml';
+import { Recall } from '../../src/kube/yaml/recall.ts';
 import { loadPolicySet } from '../../src/policy/load.ts';
 import { formatProblem } from '../../src/policy/problem.ts';
-import { directoryWith, project } from '../support/files.ts';
+import { directoryWith, project, writeFiles } from '../support/files.ts';
 import {
   BAD,
   BREAK_GLASS,
@@ -258,4 +259,27 @@ it('refuses a document whose syntax tree would exhaust the memory', () => {
   expect(load({ 'a.yaml': MODE, 'b.yaml': dense }).problems).toEqual([
     expect.stringMatching(/^b\.yaml:6:\d+: error: .*limit of 500,000 YAML tokens/),
   ]);
+});
+
+it('gives the same revision and places on a reload that recalls documents as on a first load', () => {
+  const named = (name, spec) => yaml('Policy', spec).replace('{name: p}', `{name: ${name}}`);
+  const sections = [
+    named('a', 'match: {names: [1.30]}'),
+    named('b', 'match: {names: [Web]}'),
+    named('c', 'rules: [{name: r, vulnerabilities: {severity: CRITICAL}}]'),
+    named('d', 'match: {names: &n [a], users: *n}'),
+    named('e', 'action: deny\naction: audit'),
+    named('f', 'rulez: []'),
+    '# only a comment\n',
+  ];
+  const directory = directoryWith({ 'mode.yaml': MODE });
+  const recall = new Recall();
+  const outcome = ({ set, problems }) => [set?.revision, problems];
+  fc.assert(
+    fc.property(fc.shuffledSubarray(sections), (chosen) => {
+      writeFiles(directory, { 'p.yaml': chosen.join('---\n') });
+      expect(outcome(loadPolicySet([directory], { recall }))).toEqual(outcome(loadPolicySet([directory])));
+    }),
+    { seed: 1, numRuns: 100 },
+  );
 });

@@ -210,7 +210,10 @@ try {
   );
   const total = (sample) => sample.reduce((sum, bytes) => sum + bytes);
   // The leader holds more, and an outage may change who leads.
-  for (const sample of memory) assert.ok(total(sample) - total(memory[0]) < TOLERATED_GROWTH_BYTES, 'memory grew');
+  const totals = memory.map(total);
+  totals.forEach((bytes, index) =>
+    assert.ok(bytes - Math.min(...totals.slice(0, index + 1)) < TOLERATED_GROWTH_BYTES, 'memory grew'),
+  );
 } finally {
   await load.stop();
   await Promise.all([site.stop(), sources.close()]);

@@ -4,6 +4,7 @@ import { buildScope } from '../../engine/scope.ts';
 import { compileNameGlobs } from '../../kube/glob.ts';
 import { stringifyJson } from '../../kube/json-text.ts';
 import { compareText } from '../../kube/text.ts';
+import type { Recall } from '../../kube/yaml/recall.ts';
 import { findDocuments, type PolicyFile } from '../documents.ts';
 import { describeFileError, type FileLocation, type InputFile } from '../files.ts';
 import { readImportedExceptions, readOpenVex } from '../imports/index.ts';
@@ -29,6 +30,7 @@ export interface CompileOptions {
   readonly ownNamespace?: string | undefined;
   /** Replaces the mode in Settings, and stands in when there is none. */
   readonly mode?: Mode | undefined;
+  readonly recall?: Recall | undefined;
 }
 
 export interface Compiled {
@@ -43,7 +45,7 @@ const byPlace = (a: Problem, b: Problem): number =>
 
 export function compilePolicySet(files: readonly PolicyFile[], options: CompileOptions): Compiled {
   const problems: Problem[] = [];
-  const found = findDocuments(files, problems);
+  const found = findDocuments(files, problems, { recall: options.recall });
   const { documents, parameters, mayHideMode } = classify(found, problems);
   const settings = mergeSettings(documents.Settings);
   const { cluster, defaultAction = 'allow', onOutage = 'deny' } = settings.spec;
