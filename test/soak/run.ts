@@ -12,7 +12,7 @@ import { underLoad } from '../support/load.ts';
 import { installOperatorReports, startSources } from './sources.ts';
 
 const RELOADS = 1000;
-const TOLERATED_GROWTH_BYTES = 6e6;
+const TOLERATED_GROWTH_BYTES = 3e6;
 
 buildOnce();
 const sources = await startSources();
@@ -21,8 +21,8 @@ const sources = await startSources();
 const half = (name, version) =>
   policy(name, { rules: [{ name: 'version', action: 'audit', cel: 'false', message: `half ${name} of ${version}.` }] });
 const GATE = policy('images', { onUnavailable: 'audit', onUnscanned: 'audit', rules: [NO_CRITICALS] });
-/** With the defaults, so that no fault may let an unscanned image in. */
 const STRICT_LABEL = { strict: 'true' };
+/** With the defaults, so that no fault may let an unscanned image in. */
 const STRICT = policy('strict', { match: { objectSelector: { matchLabels: STRICT_LABEL } }, rules: [NO_CRITICALS] });
 const filesOf = (version) => ({
   'settings.yaml': settings({ ...sources.settings, breakGlass: BREAK_GLASS }),
@@ -208,11 +208,12 @@ try {
   console.log(
     `Retained memory, in MB: ${memory.map(megabytes).join('; ')} (after 400 reloads; after 1,000; with the logs unread; after the outages).`,
   );
+  memory[1].forEach((bytes, replica) => assert.ok(bytes - memory[0][replica] < TOLERATED_GROWTH_BYTES, 'memory grew'));
   const total = (sample) => sample.reduce((sum, bytes) => sum + bytes);
-  // The leader holds more, and an outage may change who leads.
+  // An outage may change who leads, so later samples are compared in total.
   const totals = memory.map(total);
   totals.forEach((bytes, index) =>
-    assert.ok(bytes - Math.min(...totals.slice(0, index + 1)) < TOLERATED_GROWTH_BYTES, 'memory grew'),
+    assert.ok(bytes - Math.min(...totals.slice(0, index + 1)) < 2 * TOLERATED_GROWTH_BYTES, 'memory grew'),
   );
 } finally {
   await load.stop();
