@@ -32,7 +32,7 @@ export interface InputOptions {
   readonly resources?: string[];
 }
 
-export const MAX_INPUT_BYTES = 256 * 1024 * 1024;
+const MAX_INPUT_BYTES = 256 * 1024 * 1024;
 /** These sit beside manifests in a repository, and are never sent to a cluster. */
 const NOT_FOR_THE_CLUSTER = /^(?:kustomize\.config\.k8s\.io|pratique\.dev)\//;
 
@@ -76,15 +76,14 @@ export const listInputs = (paths: readonly string[], problems: Problem[]): strin
   ),
 ];
 
+export const readInput = (path: string): Uint8Array => readAtMost(path, MAX_INPUT_BYTES);
+
 export function readManifests(paths: readonly string[], problems: Problem[]): Manifest[] {
   return listInputs(paths, problems)
     .flatMap((file) =>
-      attempt(file, problems, () => {
-        return parseFile({ path: file, bytes: readAtMost(file, MAX_INPUT_BYTES) }, problems, {}).map((document) => ({
-          ...document,
-          file,
-        }));
-      }),
+      attempt(file, problems, () =>
+        parseFile({ path: file, bytes: readInput(file) }, problems, {}).map((document) => ({ ...document, file })),
+      ),
     )
     .flatMap((document) => {
       const { value } = document;

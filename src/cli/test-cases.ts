@@ -7,21 +7,12 @@ import { didYouMean } from '../kube/suggest.ts';
 import { plural } from '../kube/text.ts';
 import { parseInstant } from '../kube/time.ts';
 import { findDocuments, type FoundDocument } from '../policy/documents.ts';
-import { readAtMost } from '../policy/files.ts';
 import type { Problem } from '../policy/problem.ts';
 import { SCHEMAS } from '../policy/schema/index.ts';
 import type { TestCase } from '../policy/schema/test.ts';
 import { Site } from '../policy/site.ts';
 import { validate } from '../policy/validate.ts';
-import {
-  kindsDefinedIn,
-  listInputs,
-  MAX_INPUT_BYTES,
-  objectsOf,
-  readManifests,
-  toInputs,
-  type Manifest,
-} from './inputs.ts';
+import { kindsDefinedIn, listInputs, objectsOf, readInput, readManifests, toInputs, type Manifest } from './inputs.ts';
 
 export interface PreparedCase {
   readonly test: string;
@@ -42,7 +33,7 @@ export function readCases(
 ): PreparedCase[] {
   const files = listInputs(paths, problems).map((path) => ({
     path,
-    read: () => alreadyRead.get(path) ?? readAtMost(path, MAX_INPUT_BYTES),
+    read: () => alreadyRead.get(path) ?? readInput(path),
   }));
   // Large reports and manifests may sit among the tests.
   return findDocuments(files, problems, { maxTokens: Infinity })

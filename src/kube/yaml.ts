@@ -54,7 +54,7 @@ export function readDocuments(
     };
     return {
       value,
-      locate: (path, options = {}) => positionAt(span.start + offsetOf(syntax(), path, options)),
+      locate: (path, pointer = {}) => positionAt(span.start + offsetOf(syntax(), path, pointer)),
       sourceOf: (path) => plainTextAt(syntax(), path),
     };
   });

@@ -1,8 +1,8 @@
-import { renameSync, symlinkSync } from 'node:fs';
+import { renameSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually } from '../support/eventually.ts';
-import { directoryWith } from '../support/files.ts';
+import { directoryWith, swapData } from '../support/files.ts';
 import { drive, median } from './client.ts';
 import { reportDirectory, startPratique } from './servers.ts';
 import { printTable, whole } from './table.ts';
@@ -23,8 +23,7 @@ async function underFullLoad(server, during) {
 function swapIn(staging, mount) {
   const version = `..${basename(staging)}`;
   renameSync(staging, join(mount, version));
-  symlinkSync(version, join(mount, '..data_tmp'));
-  renameSync(join(mount, '..data_tmp'), join(mount, '..data'));
+  swapData(mount, version);
 }
 
 async function flipModes(server, isDone) {

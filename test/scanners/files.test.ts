@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, renameSync, rmSync, symlinkSync, truncateSync } from 'node:fs';
+import { mkdirSync, readdirSync, rmSync, symlinkSync, truncateSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
@@ -6,6 +6,7 @@ import { parseImage } from '../../src/kube/image.ts';
 import { MAX_FILE_BYTES } from '../../src/scanners/files/content.ts';
 import { walkFiles } from '../../src/scanners/files/walk.ts';
 import { eventually } from '../support/eventually.ts';
+import { swapData } from '../support/files.ts';
 import { coverageOf, directoryWith, failuresOf, filesScanner, idsOf, POLLING } from './support/hub.ts';
 import { scanSettings, scansOf, startHub, writeFiles } from './support/hub.ts';
 import { CANARY, deepfenceRow, digest, grype, ioc, packageScanner, trivy, trivyRow, WEB } from './support/reports.ts';
@@ -241,8 +242,7 @@ describe('reloading', () => {
     const previous = readdirSync(directory).filter((name) => name.startsWith('..v'));
     mkdirSync(join(directory, `..v${version}`));
     writeFiles(join(directory, `..v${version}`), files);
-    symlinkSync(`..v${version}`, join(directory, '..data_tmp'));
-    renameSync(join(directory, '..data_tmp'), join(directory, '..data'));
+    swapData(directory, `..v${version}`);
     for (const name of previous) rmSync(join(directory, name), { recursive: true });
   }
   const release = (version) => ({

@@ -34,14 +34,19 @@ export function writeFiles(directory, files) {
 /** A new directory with these files, removed when the process ends. */
 export const directoryWith = (files = {}) => writeFiles(mkdtempSync(join(scratch, 'd')), files);
 
+/** Points `..data` at another hidden directory in one step. */
+export function swapData(directory, version) {
+  symlinkSync(version, join(directory, '..data_tmp'));
+  renameSync(join(directory, '..data_tmp'), join(directory, '..data'));
+}
+
 /** Publishes files as the kubelet does a ConfigMap: a new hidden directory, then one atomic swap of `..data`. */
 export function project(directory, files) {
   mkdirSync(directory, { recursive: true });
   const data = join(directory, '..data');
   const previous = existsSync(data) && readlinkSync(data);
   const version = writeFiles(mkdtempSync(join(directory, '..20260101_')), files).slice(directory.length + 1);
-  symlinkSync(version, `${data}_tmp`);
-  renameSync(`${data}_tmp`, data);
+  swapData(directory, version);
   const visible = readdirSync(directory).filter((name) => !name.startsWith('..'));
   for (const name of Object.keys(files))
     if (!visible.includes(name)) symlinkSync(join('..data', name), join(directory, name));

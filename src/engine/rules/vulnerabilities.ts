@@ -16,8 +16,6 @@ export interface VulnerabilityLimits {
   readonly knownExploited?: boolean | undefined;
   readonly ids?: readonly string[] | undefined;
   readonly packages?: readonly string[] | undefined;
-  /** `packages`, compiled. */
-  readonly inPackages?: ((row: Vulnerability) => boolean) | undefined;
   readonly gracePeriod?: number | undefined;
   readonly max?: number | undefined;
   readonly maxTotalScore?: number | undefined;
@@ -36,12 +34,19 @@ const worstFirst = (a: Finding, b: Finding): number =>
   scoreOf(b) - scoreOf(a) ||
   compareText(a.id, b.id);
 
+/** Scanners disagree on case, as in Django and django. */
+export function compilePackageGlobs(patterns: readonly string[]): (row: Vulnerability) => boolean {
+  const matches = compileNameGlobs(patterns.map((pattern) => pattern.toLowerCase()));
+  return (row) => matches(row.package.toLowerCase()) || matches(`${row.package}@${row.version}`.toLowerCase());
+}
+
 export function vulnerabilitiesCheck(
   id: string,
   limits: VulnerabilityLimits,
   maxScanAge: number | undefined,
 ): ImageCheck {
   const ids = limits.ids && compileNameGlobs(limits.ids.map((name) => name.toUpperCase()));
+  const inPackages = limits.packages && compilePackageGlobs(limits.packages);
   const leastRank = severityRank(limits.severity ?? 'unknown');
   const counted = (group: VulnerabilityGroup, rows: readonly Vulnerability[]): Finding | undefined =>
     rows.some(({ severity }) => severityRank(severity) >= leastRank)
@@ -61,7 +66,7 @@ export function vulnerabilitiesCheck(
       const findings: Finding[] = [];
       for (const group of groupVulnerabilities(scans.flatMap((scan) => scan.vulnerabilities))) {
         if (ids && !group.names.some(ids)) continue;
-        const rows = limits.inPackages ? group.rows.filter(limits.inPackages) : group.rows;
+        const rows = inPackages ? group.rows.filter(inPackages) : group.rows;
         const whole = counted(group, rows);
         if (!whole) continue;
         const remaining = rows.filter((row) => {

@@ -1,5 +1,6 @@
 import type { FileFinding } from '../../engine/evidence.ts';
 import type { Exception } from '../../engine/model.ts';
+import { compilePackageGlobs } from '../../engine/rules/vulnerabilities.ts';
 import { buildScope } from '../../engine/scope.ts';
 import { compileGlob, compileNameGlobs, type Matcher } from '../../kube/glob.ts';
 import { POD_SECURITY_CHECKS } from '../../kube/pod-security/index.ts';
@@ -11,7 +12,7 @@ import type { Checked } from '../validate.ts';
 import { compileBindings } from './bindings.ts';
 import { compileCriteria, compileExclusion } from './criteria.ts';
 import { vulnerabilityIdsAt } from './policy.ts';
-import { packagesAt } from './values.ts';
+import { namesAt } from './values.ts';
 
 /** A bare policy name stands for all of its rules. */
 export const compileRuleNames = (names: readonly string[]): Matcher =>
@@ -51,7 +52,8 @@ export function compileException(
   const exclude = compileExclusion(site.at('exclude'), spec.exclude, cluster, bindings);
   const written = vulnerabilityIdsAt(site.at('vulnerabilities'), spec.vulnerabilities);
   const ids = written && compileNameGlobs(written);
-  const packages = packagesAt(site.at('packages'), spec.packages);
+  namesAt(site.at('packages'), spec.packages);
+  const packages = spec.packages && compilePackageGlobs(spec.packages);
   return {
     name: metadata.name,
     reason: spec.reason.trim(),

@@ -24,8 +24,8 @@ import {
   durationAt,
   imagePatternsAt,
   namedItems,
+  namesAt,
   oneOf,
-  packagesAt,
   requireUniqueNames,
   templateAt,
 } from './values.ts';
@@ -147,8 +147,8 @@ function compileCheck(
     const attackVectors = typeof attackVector === 'string' ? [attackVector] : attackVector;
     const gracePeriod = durationAt(site.at('gracePeriod'), vulnerabilities.gracePeriod);
     const ids = vulnerabilityIdsAt(site.at('ids'), vulnerabilities.ids);
-    const inPackages = packagesAt(site.at('packages'), vulnerabilities.packages);
-    return vulnerabilitiesCheck(id, { ...vulnerabilities, attackVectors, gracePeriod, ids, inPackages }, maxScanAge);
+    namesAt(site.at('packages'), vulnerabilities.packages);
+    return vulnerabilitiesCheck(id, { ...vulnerabilities, attackVectors, gracePeriod, ids }, maxScanAge);
   }
   if (secrets) return fileFindingsCheck(id, 'secrets', secrets, maxScanAge);
   if (malware) return fileFindingsCheck(id, 'malware', malware, maxScanAge);

@@ -1,8 +1,6 @@
 /** Turns single fields into what the engine runs, reporting mistakes where they were written. */
 import { CelSyntaxError, compileCel, type CelProgram, type CelScope } from '../../cel/index.ts';
-import type { Vulnerability } from '../../engine/evidence.ts';
 import type { Template } from '../../engine/model.ts';
-import { compileNameGlobs } from '../../kube/glob.ts';
 import { compileImagePattern, type ImagePattern } from '../../kube/image-pattern.ts';
 import { compileSelector, type CompiledSelector } from '../../kube/selector.ts';
 import { didYouMean } from '../../kube/suggest.ts';
@@ -50,39 +48,28 @@ export function namesAt(site: Site, names: readonly string[] | undefined): void 
   });
 }
 
-/** Scanners disagree on case, as in Django and django. */
-export function packagesAt(
-  site: Site,
-  patterns: readonly string[] | undefined,
-): ((row: Vulnerability) => boolean) | undefined {
-  if (!patterns) return undefined;
-  namesAt(site, patterns);
-  const matches = compileNameGlobs(patterns.map((pattern) => pattern.toLowerCase()));
-  return (row) => matches(row.package.toLowerCase()) || matches(`${row.package}@${row.version}`.toLowerCase());
+const LABEL_PARTS = { key: /^[\w./-]+$/, value: /^[\w.-]*$/ };
+
+function labelPartAt(site: Site, part: keyof typeof LABEL_PARTS, text: string): void {
+  if (!LABEL_PARTS[part].test(text))
+    site.error(`"${text}" cannot be a label's ${part}; selectors take no patterns or spaces`);
 }
 
-const LABEL_KEY = /^[\w./-]+$/;
-const LABEL_VALUE = /^[\w.-]*$/;
-
 export function selectorAt(site: Site, selector: SelectorSpec | undefined): CompiledSelector | undefined {
-  selector?.matchExpressions?.forEach(({ operator, values = [] }, index) => {
-    const needsValues = operator === 'In' || operator === 'NotIn';
-    if (needsValues === values.length > 0) return;
-    site.at('matchExpressions', index).error(`the operator ${operator} ${needsValues ? 'needs' : 'takes no'} values`);
-  });
-  const check = (pattern: RegExp, what: string, text: string, at: Site): void => {
-    if (!pattern.test(text)) at.error(`"${text}" cannot be a label's ${what}; selectors take no patterns or spaces`);
-  };
-  for (const [key, value] of Object.entries(selector?.matchLabels ?? {})) {
-    check(LABEL_KEY, 'key', key, site.at('matchLabels', key));
-    check(LABEL_VALUE, 'value', value, site.at('matchLabels', key));
+  if (!selector) return undefined;
+  for (const [key, value] of Object.entries(selector.matchLabels ?? {})) {
+    labelPartAt(site.at('matchLabels', key), 'key', key);
+    labelPartAt(site.at('matchLabels', key), 'value', value);
   }
-  selector?.matchExpressions?.forEach(({ key, values = [] }, index) => {
+  selector.matchExpressions?.forEach(({ key, operator, values = [] }, index) => {
     const at = site.at('matchExpressions', index);
-    check(LABEL_KEY, 'key', key, at.at('key'));
-    values.forEach((value, position) => check(LABEL_VALUE, 'value', value, at.at('values', position)));
+    const needsValues = operator === 'In' || operator === 'NotIn';
+    if (needsValues !== values.length > 0)
+      at.error(`the operator ${operator} ${needsValues ? 'needs' : 'takes no'} values`);
+    labelPartAt(at.at('key'), 'key', key);
+    values.forEach((value, position) => labelPartAt(at.at('values', position), 'value', value));
   });
-  return selector && compileSelector(selector);
+  return compileSelector(selector);
 }
 
 export function celAt(
